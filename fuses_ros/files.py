@@ -1,0 +1,82 @@
+"""Reading users' text files, and writing files that appear whole or not at all."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def require_file(path: Path) -> None:
+    """Refuse a path that is not a file with its real contents."""
+    if not path.is_file():
+        raise ValueError(
+            f"{path}: {'is a folder, not a file' if path.is_dir() else 'no such file'}"
+        )
+    with path.open("rb") as file:
+        head = file.read(40)
+    if head.startswith(b"version https://git-lfs"):
+        raise ValueError(f"{path}: is a Git LFS pointer, not the file itself; run `git lfs pull`")
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """UTF-8 text, or UTF-16 or UTF-32 as Windows saves it, with plain line ends and spaces."""
+    require_file(path)
+    if path.stat().st_size > max_bytes:
+        raise ValueError(f"{path}: is larger than the limit of {max_bytes} bytes")
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(
+            f"{path}: line {line} is not {encoding.upper()}; save it as UTF-8"
+        ) from None
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
+@contextmanager
+def staged(target: Path) -> Iterator[Path]:
+    """Yield a hidden path at which to build a file or folder; move it to `target` on success.
+
+    What was at `target` stays there until the new one is whole and on the disk.
+    """
+    target.parent.mkdir(parents=True, exist_ok=True)
+    stage = Path(tempfile.mkdtemp(prefix=_stage_prefix(target), dir=target.parent))
+    draft = stage / target.name
+    try:
+        yield draft
+        for path in filter(Path.is_file, stage.rglob("*")):
+            with path.open("r+b") as file:
+                os.fsync(file.fileno())
+        if target.exists() and (target.is_dir() or draft.is_dir()):
+            target.rename(stage / f"{target.name}.old")
+        draft.replace(target)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+
+
+def remove_stages(target: Path) -> None:
+    """Remove what a killed process left of its work on `target`."""
+    for path in target.parent.glob(".*.partial-*"):
+        if path.name.startswith(_stage_prefix(target)):
+            shutil.rmtree(path, ignore_errors=True)
+
+
+def _stage_prefix(target: Path) -> str:
+    return f".{target.name}.partial-"

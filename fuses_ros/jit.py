@@ -1,0 +1,50 @@
+"""The one way that kernels are compiled: without the GIL, and cached on disk."""
+
+from __future__ import annotations
+
+import getpass
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile `function` on first use.
+
+    Numba caches beside the source or, in a read-only install, under the user's home. A robot's
+    service account may have neither, and then gets a private folder among the temporary files.
+    Arithmetic stays strict IEEE, because the proofs of the bounds rely on it.
+    """
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # nowhere to write
+        pass
+    configured = numba.config.CACHE_DIR
+    try:
+        numba.config.CACHE_DIR = str(_private_cache())
+        return numba.njit(cache=True, **options)(function)
+    except (OSError, RuntimeError):
+        return numba.njit(**options)(function)
+    finally:
+        numba.config.CACHE_DIR = configured
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a helper into the kernels that call it."""
+    return numba.njit(inline="always", error_model="numpy")(function)
+
+
+def _private_cache() -> Path:
+    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    folder = Path(tempfile.gettempdir()) / f"fuses_ros-kernels-{user}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    # A cache is code that we will run, so nobody else may be able to write it.
+    if hasattr(os, "getuid") and (status.st_uid != user or status.st_mode & 0o022):
+        raise PermissionError(f"{folder} is not private")
+    return folder

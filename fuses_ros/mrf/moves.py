@@ -1,0 +1,114 @@
+"""Searches that improve labels and prove nothing: alpha-expansion and annealing."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..jit import kernel
+from .graph import Graph, arcs
+from .maxflow import FlowNetwork
+from .problem import PottsMRF
+from .reduction import fold, two_cheapest
+from .search import Search
+
+COOLING_SWEEPS = 150
+ANNEALING_VISITS = 60_000  # small problems are cooled again until this many nodes were visited
+
+
+def require_attractive(mrf: PottsMRF) -> None:
+    if mrf.repulsion:
+        e = int(np.argmax(mrf.weights < 0))
+        raise ValueError(
+            f"alpha-expansion cannot take repulsive edges, and ({mrf.edges[e, 0]}, {mrf.edges[e, 1]}) "
+            f"has the negative weight {mrf.weights[e]:g}; use fuses, trws or exact"
+        )
+
+
+def expansion(search: Search) -> None:
+    """Let each label in turn take the nodes that it best can (Boykov, Veksler and Zabih, 2001)."""
+    if not search.affords(sweeps=5, calls=4):
+        return
+    core, labels = search.core, search.incumbent()
+    network, energy, fruitless = FlowNetwork(core.graph), core.measure(labels)[0], 0
+    for move in range(search.options.max_iterations * core.num_labels):
+        if fruitless >= core.num_labels or not search.affords(sweeps=3, calls=3):
+            break
+        alpha = move % core.num_labels
+        _expansion_capacities(
+            core.costs, core.graph, labels, alpha, network.excess, network.capacity
+        )
+        taken = network.sink_side(search.budget, reserve=search.seconds(1))
+        if taken is None:
+            break
+        search.iterations += 1
+        fruitless += 1
+        if taken.any():
+            moved = np.where(taken, np.int32(alpha), labels)
+            if (lower := core.measure(moved)[0]) < energy:
+                labels, energy, fruitless = moved, lower, 1
+    else:
+        search.hit_limit = fruitless < core.num_labels
+    search.offer(labels)
+
+
+@kernel
+def _expansion_capacities(
+    costs: np.ndarray,
+    graph: Graph,
+    labels: np.ndarray,
+    alpha: int,
+    excess: np.ndarray,
+    capacity: np.ndarray,
+) -> None:
+    """The cut whose sink side takes `alpha`. A node's excess is what that costs it."""
+    for i in range(len(costs)):
+        price = costs[i, alpha] - costs[i, labels[i]]
+        for arc in arcs(graph, i):
+            other, weight = labels[graph.head[arc]], graph.weight[arc]
+            if labels[i] == alpha:
+                capacity[arc] = 0.0
+            elif other == labels[i]:
+                capacity[arc] = weight
+            else:  # a cut edge is saved once both ends have alpha
+                capacity[arc] = 0.0 if other == alpha else weight / 2
+                price -= weight - capacity[arc]
+        excess[i] = price
+
+
+def anneal(search: Search) -> None:
+    """Seeded heat-bath annealing, for repulsive edges, where neither relaxation rounds well."""
+    if not search.affords(sweeps=10, calls=4):
+        return
+    core, labels, rng = search.core, search.incumbent(), np.random.default_rng(0)
+    typical = (core.attraction + core.repulsion) / len(core.edges)
+    cycles = max(1, ANNEALING_VISITS // (COOLING_SWEEPS * core.num_nodes))
+    # Under a tight budget, cool faster rather than stop while hot.
+    sweeps = int(min(COOLING_SWEEPS, max(3, search.budget.remaining / search.seconds(8, 3))))
+    heats = typical * np.concatenate([np.geomspace(0.8, 0.08, sweeps), [0.0, 0.0]])
+    for turn in search.budget.paced(cycles * len(heats), search.seconds(6, 3)):
+        draws = rng.random(core.num_nodes)
+        _resample(core.costs, core.num_labels, core.graph, labels, heats[turn % len(heats)], draws)
+        search.offer(labels)
+
+
+@kernel
+def _resample(
+    costs: np.ndarray, count: int, graph: Graph, labels: np.ndarray, heat: float, draws: np.ndarray
+) -> None:
+    """Draw each node's label given its neighbours'; at zero heat, take the best."""
+    row = np.empty((1, costs.shape[1]))
+    for i in range(len(costs)):
+        fold(costs, graph, labels, i, row, 0)
+        labels[i], least, second = two_cheapest(row, 0)
+        if second - least >= 12 * heat:
+            continue
+        mass = 0.0
+        for k in range(count):
+            mass += math.exp((least - row[0, k]) / heat)
+            row[0, k] = mass
+        for k in range(count):
+            if row[0, k] > draws[i] * mass:
+                labels[i] = k
+                break

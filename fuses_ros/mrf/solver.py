@@ -1,0 +1,120 @@
+"""`solve`: every method behind one call."""
+
+from __future__ import annotations
+
+import functools
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .budget import Budget
+from .dars import dars
+from .exact import highs
+from .fuses import fuses, quick_fuses
+from .messages import lbp, trws
+from .moves import anneal, expansion, require_attractive
+from .problem import PottsMRF
+from .refinement import reduce_by_cut, reduce_locally, refined, run_step
+from .search import Search
+from .solution import Options, Solution
+from .spheres import sweep
+
+_SOLVERS: dict[str, Callable[[Search], object]] = {
+    "fuses": fuses,
+    "dars": dars,
+    "expansion": expansion,
+    "lbp": lbp,
+    "trws": trws,
+    "exact": highs,
+}
+METHODS = tuple(_SOLVERS)
+_DEFAULTS = Options()
+
+
+def solve(
+    mrf: PottsMRF,
+    method: str = "fuses",
+    budget_ms: float | None = None,
+    refine: bool = True,
+    **options: Any,
+) -> Solution:
+    """Find labels of low energy, and prove how low the energy can be.
+
+    `budget_ms` covers the whole solve, bound included; when it runs out, the best labels so far
+    come back with a valid bound. `refine=False` runs the named method alone on the whole problem.
+    Other keywords are those of `Options`. A method's first call loads its kernels before the
+    clock starts: see `warm_up`.
+    """
+    if not isinstance(mrf, PottsMRF):
+        raise TypeError(f"solve takes a PottsMRF, not {type(mrf).__name__}")
+    if budget_ms is not None and not budget_ms >= 0:
+        raise ValueError(f"budget_ms must be None or at least 0, not {budget_ms}")
+    if method == "expansion":
+        require_attractive(mrf)
+    chosen = Options(**options) if options else _DEFAULTS
+    warm_up(method, bool(refine))
+    search = Search(mrf, chosen, Budget(budget_ms), _seconds_per_cost())
+    _run(search, method, refine)
+    return search.solution()
+
+
+def _run(search: Search, method: str, refine: bool) -> None:
+    mrf, budget = search.mrf, search.budget
+    budget.deadline -= search.seconds(sweeps=1, calls=2)  # for the fallback and the answer itself
+    if not len(mrf.edges):
+        search.prove_floor()
+    elif refine and method in ("fuses", "exact"):
+        refined(search, "fuses", quick_fuses)
+    elif refine:
+        refined(search, method, _SOLVERS[method])
+    elif method == "exact":
+        run_step(search, "reduce", reduce_locally)
+    else:
+        run_step(search, method, _SOLVERS[method])
+
+    if method == "exact":
+        run_step(search, "exact", highs)
+    elif refine and method == "fuses" and not search.solved and not budget.ran_out:
+        search.reopen()  # so that refinement is never worse than FUSES alone
+        run_step(search, "fuses_whole", fuses)
+
+    if not refine and method in ("expansion", "lbp"):
+        search.incumbent()
+        search.lower_bound = -math.inf
+    elif search.labels is None or (budget.ran_out and not search.solved):
+        search.prove_floor()
+
+
+@functools.cache
+def warm_up(method: str = "fuses", refine: bool = True) -> None:
+    """Load the kernels of a method, or compile them if this is their first use on this machine."""
+    if method not in _SOLVERS:
+        raise ValueError(f"method is {method!r}, not one of {', '.join(METHODS)}")
+    steps = [Search.prove_floor, _SOLVERS[method]]
+    if refine or method == "exact":
+        steps += [reduce_locally, quick_fuses, reduce_by_cut, trws, expansion, anneal]
+    ring = np.array([[0, 1], [1, 2], [0, 2]])
+    for step in steps:
+        # Frustration sends a staircase through all of its tests.
+        mrf = PottsMRF(np.eye(3, 2) / 10, ring, np.full(3, 1.0 if step is expansion else -1.0))
+        step(Search(mrf, Options(max_iterations=3), Budget(None), 0.0))
+    _seconds_per_cost()
+
+
+@functools.cache
+def _seconds_per_cost() -> float:
+    """This machine's speed: the time of a sweep, for each unit of `Search.seconds`' size."""
+    nodes, labels = 2000, 20
+    rng = np.random.default_rng(0)
+    tails = rng.integers(nodes - 50, size=3 * nodes)
+    edges = np.column_stack([tails, tails + rng.integers(1, 50, len(tails))])
+    mrf = PottsMRF(rng.random((nodes, labels)), edges, np.ones(len(edges)))
+    point, times = mrf.costs.copy(), []
+    for _ in range(5):
+        began = time.perf_counter()
+        sweep(mrf.graph, mrf.costs, point)
+        times.append(time.perf_counter() - began)
+    return min(times) / ((nodes + len(mrf.edges)) * (labels + 8))

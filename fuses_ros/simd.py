@@ -1,0 +1,175 @@
+"""Short vectors for Numba kernels.
+
+Our inner loops run over some twenty labels, too few for LLVM's loop vectoriser to pay. So rows
+are padded to whole vectors of 32 bytes, and kernels step through them with `load` and `store`.
+Vectors take `+`, `-` and `*`, with each other or with a number on the right. LLVM maps them
+onto whatever the processor has (AVX, SSE, NEON).
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+DOUBLES = 4  # float64 lanes in a vector
+FLOATS = 8  # float32 lanes in a vector
+
+_Operation = Callable[[Any, Any, Any], Any]
+
+
+def padded(width: int, lanes: int) -> int:
+    """Round `width` up to whole vectors."""
+    return -(-width // lanes) * lanes
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: Any):
+        self.dtype, self.lanes = dtype, 256 // dtype.bitwidth
+        super().__init__(f"Vector({dtype})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector):
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+
+
+def _shuffled(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    order = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+    return builder.shuffle_vector(vector, vector, order)
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: _Vector) -> Any:
+    if kind == vector:
+        return value
+    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+    number = context.cast(builder, value, kind, vector.dtype)
+    first = builder.insert_element(empty, number, ir.IntType(32)(0))
+    return _shuffled(builder, first, [0] * vector.lanes)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, arguments[0])
+    row, column = (
+        context.cast(builder, arguments[n], signature.args[n], types.intp) for n in (1, 2)
+    )
+    offset = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)
+    vector = context.get_value_type(_Vector(kind.dtype))
+    return builder.bitcast(builder.gep(array.data, [offset]), vector.as_pointer())
+
+
+def _is_matrix(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.ndim == 2 and array.layout == "C"
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """The vector that starts at `array[row, column]`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return (_Vector(array.dtype)(array, row, column), emit) if _is_matrix(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
+    """Write `vector` from `array[row, column]` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[3], _address(context, builder, signature, arguments), align=4)
+
+    fits = _is_matrix(array) and vector == _Vector(array.dtype)
+    return (types.void(array, row, column, vector), emit) if fits else None
+
+
+@intrinsic
+def splat(_: Any, number: Any) -> Any:
+    """A vector with `number` in every lane."""
+    vector = _Vector(number)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _spread(context, builder, arguments[0], number, vector)
+
+    return vector(number), emit
+
+
+@intrinsic
+def ramp(_: Any, like: Any) -> Any:
+    """The vector 0, 1, 2, ... of the same type as `like`."""
+
+    def emit(context: Any, *_: Any) -> Any:
+        return ir.Constant(context.get_value_type(like), [float(n) for n in range(like.lanes)])
+
+    return like(like), emit
+
+
+@intrinsic
+def where_less(_: Any, left: Any, right: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen` in the lanes where `left < right`, and `otherwise` in the rest."""
+    kinds = left, right, chosen, otherwise
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b, x, y = (
+            _spread(context, builder, *pair, left) for pair in zip(arguments, kinds, strict=True)
+        )
+        return builder.select(builder.fcmp_ordered("<", a, b), x, y)
+
+    return left(*kinds), emit
+
+
+def _lanewise(operation: _Operation) -> Any:
+    def typer(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            other = _spread(context, builder, arguments[1], right, left)
+            return operation(builder, arguments[0], other)
+
+        return left(left, right), emit
+
+    return intrinsic(typer)
+
+
+def _across_lanes(operation: _Operation) -> Any:
+    def typer(_: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            value, half = arguments[0], vector.lanes // 2
+            while half:
+                low, high = (list(range(start, start + half)) for start in (0, half))
+                halves = _shuffled(builder, value, low), _shuffled(builder, value, high)
+                value, half = operation(builder, *halves), half // 2
+            return builder.extract_element(value, ir.IntType(32)(0))
+
+        return vector.dtype(vector), emit
+
+    return intrinsic(typer)
+
+
+def _choose(comparison: str) -> _Operation:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+def _overload(python_operator: Any, operation: _Operation) -> None:
+    compiled = _lanewise(operation)
+
+    @overload(python_operator)
+    def _(left, right):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
+        return (lambda left, right: compiled(left, right)) if isinstance(left, _Vector) else None
+
+
+minimum, maximum = _lanewise(_choose("<")), _lanewise(_choose(">"))
+smallest, largest = _across_lanes(_choose("<")), _across_lanes(_choose(">"))
+total = _across_lanes(ir.IRBuilder.fadd)
+for _operator, _operation in (
+    (operator.add, ir.IRBuilder.fadd),
+    (operator.iadd, ir.IRBuilder.fadd),
+    (operator.sub, ir.IRBuilder.fsub),
+    (operator.mul, ir.IRBuilder.fmul),
+):
+    _overload(_operator, _operation)
