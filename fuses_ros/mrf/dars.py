@@ -21,16 +21,10 @@ from .search import Search
 from .spheres import inner
 from .staircase import Staircase
 
-INNER_TOLERANCE = 1e-5  # the paper's
+STEP_TOLERANCE = 1e-5  # the paper's, on a step's relative gain
+INNER_TOLERANCE = 1e-2  # how nearly optimal each primal step is proved
+FINAL_TOLERANCE = 1e-5  # and the last one, which gives the bound
 MAX_ROWS = 2**23
-
-
-class _SignStaircase(Staircase):
-    @property
-    def guide(self) -> np.ndarray:
-        guide = self.point.copy()
-        guide[:, 0] = 0.0
-        return guide
 
 
 def paper_constant(mrf: PottsMRF) -> float:
@@ -55,25 +49,32 @@ def dars(search: Search) -> None:
     # The paper's step is for costs that span 1, as its own nearly do.
     step = options.dual_step * max(2 * rewards.max(0).mean(), 2 * weight / nodes)
     prices = np.zeros(nodes)
-    for _ in range(options.max_iterations):
-        if not search.budget.affords(3 * stairs.reserve):
-            break
+
+    def minimize(tolerance: float) -> np.ndarray:
+        """The primal step at the current prices. Returns how far each constraint is violated."""
         stairs.field[:, 0] = (rewards - prices).ravel()
         # A sign that has settled at +1 or -1 must be able to leave again.
         stairs.point[np.abs(stairs.point[:, 1]) < 1e-4, 1] = 1e-4
         stairs.upper_bound = np.inf
-        stairs.climb(INNER_TOLERANCE)
+        stairs.climb(tolerance, STEP_TOLERANCE)
         signs = stairs.point[:, 0].reshape(labels, nodes)
         search.offer(signs.argmax(0).astype(np.int32))
         terms = magnitude + labels * np.abs(prices).sum() + abs(stairs.upper_bound)
         bound = constant + (labels - 2) * prices.sum() - stairs.upper_bound
         search.prove(float(bound - labels * core.rounding_margin(terms)))
-        violation = signs.sum(0) - (2 - labels)
+        return signs.sum(0) - (2 - labels)
+
+    for _ in range(options.max_iterations):
+        if not search.budget.affords(3 * stairs.reserve):
+            break
+        violation = minimize(INNER_TOLERANCE)
         if inner(violation, violation) < options.dual_tolerance**2 or search.solved:
             break
         prices += step * violation
     else:
         search.hit_limit = True
+    if not search.solved and search.budget.affords(3 * stairs.reserve):
+        minimize(FINAL_TOLERANCE)
     search.rank = stairs.rank
 
 
@@ -85,6 +86,5 @@ def _staircase(search: Search, rewards: np.ndarray) -> Staircase:
     field, point = np.zeros((2, rewards.size, DOUBLES))
     point[:, 0] = np.where(np.arange(labels)[:, None] == rewards.argmax(0), 0.8, -0.8).ravel()
     point[:, 1] = 0.6
-    return _SignStaircase(
-        search, build_graph(rewards.size, edges, weights), field, point, 2, labels
-    )
+    graph = build_graph(rewards.size, edges, weights)
+    return Staircase(search, graph, field, point, rank=2, copies=labels, signed=1)

@@ -2,32 +2,23 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
+from . import highs
 from .problem import PottsMRF
 from .search import Search
 
 MAX_VARIABLES = 2_000_000
 LARGEST_COEFFICIENT = 1e6  # HiGHS's tolerances are absolute, so the objective is scaled to this
 DUAL_TOLERANCE, GAP_TOLERANCE = 1e-7, 1e-6  # HiGHS's own
-# HiGHS looks at its clock only between steps, of which the first are the longest.
-STARTUP_SECONDS, SECONDS_PER_VARIABLE = 0.015, 4e-5
 
 
-def highs(search: Search) -> None:
+def exact(search: Search) -> None:
     """Solve the core. The bound is HiGHS's, less what its tolerances could hide."""
-    try:
-        from scipy.optimize import Bounds, LinearConstraint, milp
-    except ImportError:
-        raise ValueError(
-            f"the method exact needs SciPy 1.9 or later, not {scipy.__version__}"
-        ) from None
-
-    if not search.budget.affords(STARTUP_SECONDS + search.seconds(20)):
+    if not search.budget.affords(highs.overhead_seconds(0) + search.seconds(20)):
         return
     core = search.core
     least = core.unary.min(1)
@@ -35,41 +26,32 @@ def highs(search: Search) -> None:
     live = core.unary <= (least + pull)[:, None]
     shared = live[core.edges[:, 0]] & live[core.edges[:, 1]]
     variables = int(live.sum() + shared.sum())
-    overhead = STARTUP_SECONDS + SECONDS_PER_VARIABLE * variables
-    if not search.budget.affords(1.5 * overhead):
+    if not search.budget.affords(1.5 * highs.overhead_seconds(variables)):
         return
     if variables > MAX_VARIABLES:
         raise ValueError(
             f"the method exact takes {MAX_VARIABLES} variables; this needs {variables}"
         )
-    objective, rows, lower, upper = _program(core, core.unary - least[:, None], live, shared)
-    scale = LARGEST_COEFFICIENT / max(np.abs(objective).max(), 1e-280)
-    options = {"mip_rel_gap": 0.0}
-    if search.budget.deadline < math.inf:
-        options["time_limit"] = max(0.9 * search.budget.remaining - overhead, 1e-3)
-    result = milp(
-        objective * scale,
-        constraints=LinearConstraint(rows, lower, upper),
-        integrality=np.arange(variables) < live.sum(),
-        bounds=Bounds(0, 1),
-        options=options,
-    )
-    search.budget.ran_out |= result.status == 1
-    if result.x is None:
+    program = _program(core, core.unary - least[:, None], live, shared)
+    scale = LARGEST_COEFFICIENT / max(np.abs(program.objective).max(), 1e-280)
+    program = program._replace(objective=program.objective * scale)
+    outcome = highs.minimize(program, search.budget.remaining)
+    search.budget.ran_out |= outcome.timed_out
+    if not len(outcome.x):
         return
-    search.iterations += int(result.mip_node_count)
+    search.iterations += outcome.nodes
     chosen = np.zeros(live.shape)
-    chosen[live] = result.x[: live.sum()]
+    chosen[live] = outcome.x[program.integral]
     search.offer(chosen.argmax(1).astype(np.int32))
-    bound = (result.mip_dual_bound - GAP_TOLERANCE - DUAL_TOLERANCE * variables) / scale
+    bound = (outcome.bound - GAP_TOLERANCE - DUAL_TOLERANCE * variables) / scale
     margin = core.rounding_margin(np.abs(least).sum() + 4 * (core.attraction + core.repulsion))
     search.prove(float(least.sum() + core.weights.sum() + bound - margin))
 
 
 def _program(
     mrf: PottsMRF, costs: np.ndarray, live: np.ndarray, shared: np.ndarray
-) -> tuple[np.ndarray, Any, np.ndarray, np.ndarray]:
-    """Objective, constraint rows and their limits.
+) -> highs.Program:
+    """The energy as an integer program.
 
     A variable x for each live label of a node, and z for each label that both ends of an edge may
     take. An edge costs its weight times `1 - sum(z)`, and z is held to the product of its two x.
@@ -98,9 +80,9 @@ def _program(
         np.repeat([1, -np.inf, -np.inf, -np.inf], sizes),
         np.repeat([1.0, 0, 0, 1], sizes),
     )
-    return (
+    objective, rows = (
         np.concatenate([costs[live], -mrf.weights[edge]]),
-        scipy.sparse.vstack(blocks),
-        lower,
-        upper,
+        scipy.sparse.vstack(blocks, "csr"),
     )
+    integral = np.arange(count) < len(node)
+    return highs.Program(objective, integral, rows.data, rows.indices, rows.indptr, lower, upper)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inlined, kernel
+from ..jit import inlined, kernel, span
 
 
 class Graph(NamedTuple):
@@ -17,12 +17,6 @@ class Graph(NamedTuple):
     head: np.ndarray  # the node that an arc leads to
     weight: np.ndarray
     edge: np.ndarray  # the edge that an arc and its reverse share
-
-
-@inlined
-def span(begin: int, end: int) -> range:
-    """A range of unsigned indices, for which Numba skips its test for negative ones."""
-    return range(np.uint64(begin), np.uint64(end))
 
 
 @inlined

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inlined, kernel
+from ..jit import inlined, kernel, span
 from ..simd import DOUBLES, load, minimum, smallest, splat, store
-from .graph import Graph, components, span
+from .graph import Graph, components
 from .reduction import two_cheapest
 from .search import Search
 

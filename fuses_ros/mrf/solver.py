@@ -12,7 +12,7 @@ import numpy as np
 
 from .budget import Budget
 from .dars import dars
-from .exact import highs
+from .exact import exact
 from .fuses import fuses, quick_fuses
 from .messages import lbp, trws
 from .moves import anneal, expansion, require_attractive
@@ -28,7 +28,7 @@ _SOLVERS: dict[str, Callable[[Search], object]] = {
     "expansion": expansion,
     "lbp": lbp,
     "trws": trws,
-    "exact": highs,
+    "exact": exact,
 }
 METHODS = tuple(_SOLVERS)
 _DEFAULTS = Options()
@@ -72,11 +72,12 @@ def _run(search: Search, method: str, refine: bool) -> None:
         refined(search, method, _SOLVERS[method])
     elif method == "exact":
         run_step(search, "reduce", reduce_locally)
+        run_step(search, "cut", reduce_by_cut)
     else:
         run_step(search, method, _SOLVERS[method])
 
     if method == "exact":
-        run_step(search, "exact", highs)
+        run_step(search, "exact", exact)
     elif refine and method == "fuses" and not search.solved and not budget.ran_out:
         search.reopen()  # so that refinement is never worse than FUSES alone
         run_step(search, "fuses_whole", fuses)

@@ -10,13 +10,16 @@ import scipy.linalg
 import scipy.sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .budget import Budget
+from ..jit import kernel
+from ..simd import DOUBLES, load, splat, total
+from .budget import CALL_SECONDS, Budget
 from .graph import Graph
 from .spheres import inner, multiply
 
 LANCZOS_STEPS, LANCZOS_RESTARTS = 40, 5
 MAX_BAND_ENTRIES = 2**25
-SECONDS_PER_FLOP = 5e-10  # a slow machine's, so that a factorisation does not outlast the budget
+SECONDS_PER_ENTRY = 1e-8  # to lay out the band
+PRODUCTS_PER_SLICE = 200_000  # between looks at the deadline
 
 
 def least_eigenpair(
@@ -63,26 +66,52 @@ class BandedMatrix:
         place = np.argsort(self._order)
         rows, columns = np.repeat(place, np.diff(graph.start)), place[graph.head]
         below = rows > columns
-        self._index = rows[below] - columns[below], columns[below]
+        self._width = int((rows - columns).max(initial=0))
+        self._index = rows[below], (self._width - rows + columns)[below]
         self._entries = -graph.weight[below]
-        self._shape = int(self._index[0].max(initial=0)) + 1, nodes
-        self.fits = self._shape[0] * nodes <= MAX_BAND_ENTRIES
-        self.seconds = SECONDS_PER_FLOP * nodes * (self._shape[0] + 12) ** 2 + 1e-4
+        self.fits = (self._width + 1) * nodes <= MAX_BAND_ENTRIES
 
-    def proved_diagonal(self, diagonal: np.ndarray) -> np.ndarray | None:
+    def proved_diagonal(
+        self, diagonal: np.ndarray, budget: Budget, reserve: float
+    ) -> np.ndarray | None:
         """A vector s just above `diagonal` with `diag(s) - A` proved semidefinite, or None.
 
         A factorisation that ends is exact for a matrix within `eps * band * trace` of ours
         (Higham, Accuracy and Stability of Numerical Algorithms, theorem 10.3).
         """
-        band = np.zeros(self._shape, order="F")
-        band[0], band[self._index] = diagonal[self._order], self._entries
-        try:
-            factor = scipy.linalg.cholesky_banded(
-                band, overwrite_ab=True, lower=True, check_finite=False
-            )
-        except scipy.linalg.LinAlgError:
+        nodes, width = len(diagonal), self._width
+        if not budget.affords(reserve + nodes * width * SECONDS_PER_ENTRY):
             return None
-        if not np.isfinite(factor[0]).all():
-            return None
-        return diagonal + sys.float_info.epsilon * (len(band) + 2) * diagonal.sum()
+        band = np.zeros((nodes, width + 1))
+        band[:, width], band[self._index] = diagonal[self._order], self._entries
+        rows = max(1, PRODUCTS_PER_SLICE // (width + 8) ** 2)
+        for turn in budget.paced(nodes, 5 * CALL_SECONDS, reserve):
+            if not _factorize(band, turn * rows, min(nodes, (turn + 1) * rows)):
+                break
+            if (turn + 1) * rows >= nodes:
+                return diagonal + sys.float_info.epsilon * (width + 3) * diagonal.sum()
+        return None
+
+
+@kernel
+def _factorize(band: np.ndarray, begin: int, end: int) -> bool:
+    """Turn rows of the band, whose last column is the diagonal, into the Cholesky factor's.
+
+    Returns False at a pivot that is not positive. LAPACK's version cannot pause for a budget, and
+    its threads stall for seconds when another stage has the second core.
+    """
+    width = band.shape[1] - 1
+    for i in range(begin, end):
+        first = max(width - i, 0)
+        for column in range(first, width + 1):
+            j, shift = i - width + column, width - column
+            whole, sums = column - (column - first) % DOUBLES, splat(0.0)
+            for k in range(first, whole, DOUBLES):
+                sums += load(band, i, k) * load(band, j, k + shift)
+            rest = band[i, column] - total(sums)
+            for k in range(whole, column):
+                rest -= band[i, k] * band[j, k + shift]
+            if j == i and not rest > 0:
+                return False
+            band[i, column] = math.sqrt(rest) if j == i else rest / band[j, width]
+    return True

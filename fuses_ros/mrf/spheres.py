@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..jit import inlined, kernel
-from ..simd import DOUBLES, load, maximum, splat, store, total
+from ..simd import DOUBLES, load, maximum, ramp, splat, store, total, where_less
 from .graph import Graph, arcs
 
 
@@ -58,17 +58,21 @@ def gradient(graph: Graph, field: np.ndarray, point: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def dominant_diagonal(graph: Graph, point: np.ndarray) -> np.ndarray:
+def dominant_diagonal(graph: Graph, point: np.ndarray, skipped: int) -> np.ndarray:
     """A vector s with `diag(s) - A` positive semidefinite.
 
     `s = |A| x / x` is one for any positive x, since `2 u v <= t u^2 + v^2 / t` on each edge. With
-    attractive edges and x the row sums of |V|, it is tight at the optimum.
+    attractive edges and x the row sums of |V| after its `skipped` signed columns, it is tight at the
+    optimum.
     """
     sums, diagonal = np.empty(len(point)), np.empty(len(point))
     for i in range(len(point)):
         magnitudes = splat(0.0)
         for k in range(0, point.shape[1], DOUBLES):
-            magnitudes += maximum(load(point, i, k), load(point, i, k) * -1.0)
+            entries = load(point, i, k)
+            magnitudes += where_less(
+                ramp(entries), skipped - k, 0.0, maximum(entries, entries * -1.0)
+            )
         sums[i] = max(total(magnitudes), 1e-30)
     for i in range(len(point)):
         pull = 0.0

@@ -14,7 +14,7 @@ from .spectrum import BandedMatrix, least_eigenpair
 from .spheres import dominant_diagonal, normalized, sweep, tangent_bound
 from .trust_region import LocalModel, TrustRegion
 
-STALL_SWEEPS, STALL_RATIO = 50, 0.98  # sweeps have stalled when their gains shrink this slowly
+STALL_SWEEPS, STALL_RATIO = 200, 0.98  # sweeps have stalled when their gains shrink this slowly
 MAX_STAIRS = 30
 MAX_TIGHTENINGS = 4
 
@@ -23,7 +23,9 @@ class Staircase:
     """Maximises the F of `spheres` from `point`, within the budget of `search`.
 
     `upper_bound` is proved for the current `field`, at every rank. `copies` says how many times
-    larger than the search's core the graph is.
+    larger than the search's core the graph is. `field` has negative entries only in its first
+    `signed` columns. Without repulsion the other columns of the point are kept non-negative, which
+    never lowers F; such a point is no saddle, and the cheap bound is tight there.
     """
 
     def __init__(
@@ -34,6 +36,7 @@ class Staircase:
         point: np.ndarray,
         rank: int,
         copies: int = 1,
+        signed: int = 0,
     ):
         self.search, self.graph, self.field, self.point, self.rank = (
             search,
@@ -44,6 +47,7 @@ class Staircase:
         )
         self.value, self.upper_bound = -math.inf, math.inf
         self._copies, self._scale, self._top_rank = copies, 0.0, rank + MAX_STAIRS
+        self._signed = signed
         self._banded: BandedMatrix | None = None
 
     @property
@@ -56,14 +60,12 @@ class Staircase:
         """Time kept for the bound, the rounding and its energy."""
         return 3 * self.sweep_seconds
 
-    @property
-    def guide(self) -> np.ndarray:
-        """The columns that are nowhere negative at the optimum of a problem without repulsion."""
-        return self.point
+    def climb(self, tolerance: float, step_tolerance: float | None = None) -> None:
+        """Go up until F is proved within `tolerance` of its maximum, or no more can be done.
 
-    def climb(self, tolerance: float) -> None:
-        """Go up until F is proved within `tolerance` of its maximum, or no more can be done."""
-        budget, wanted, tightenings = self.search.budget, tolerance, 0
+        The first test of optimality comes when a step gains less than `step_tolerance`.
+        """
+        budget, wanted, tightenings = self.search.budget, step_tolerance or tolerance, 0
         while tightenings <= MAX_TIGHTENINGS:
             converged = self.optimize(wanted, self.search.options.max_iterations)
             self.certify()
@@ -74,9 +76,9 @@ class Staircase:
                 self.search.hit_limit = True
                 self._test_spectrum(slack, may_escape=False)
                 return
-            # Without repulsion, a point without negative entries is no saddle: it only needs polish.
-            no_saddle = not self.search.core.repulsion and self.guide.min() >= 0
-            if not no_saddle and self._test_spectrum(slack, may_escape=self.rank < self._top_rank):
+            if self.search.core.repulsion and self._test_spectrum(
+                slack, self.rank < self._top_rank
+            ):
                 continue
             if self.upper_bound - self.value <= slack:
                 return
@@ -101,7 +103,7 @@ class Staircase:
     def certify(self, diagonal: np.ndarray | None = None) -> None:
         """Lower `upper_bound` to the tangent bound at this point, for one sweep's work."""
         if diagonal is None:
-            diagonal = dominant_diagonal(self.graph, self.guide)
+            diagonal = dominant_diagonal(self.graph, self.point, self._signed)
         self.value, bound, magnitude = tangent_bound(self.graph, self.field, self.point, diagonal)
         core = self.search.core
         magnitude += 4 * self._copies * (core.attraction + core.repulsion)
@@ -122,6 +124,8 @@ class Staircase:
             gain = region.step(budget, seconds, self.reserve)
             self.search.iterations += 1
         self.point = region.model.point
+        if not self.search.core.repulsion:
+            np.abs(self.point[:, self._signed :], out=self.point[:, self._signed :])
         return gain <= tolerance * self._scale and not budget.exhausted
 
     def _test_spectrum(self, slack: float, may_escape: bool) -> bool:
@@ -153,11 +157,10 @@ class Staircase:
                 return
             self._banded = BandedMatrix(self.graph)
         for _ in range(8 if self._banded.fits else 0):
-            if not budget.affords(self._banded.seconds + self.reserve):
-                return
-            diagonal = self._banded.proved_diagonal(multipliers + shift)
+            diagonal = self._banded.proved_diagonal(multipliers + shift, budget, 1.5 * self.reserve)
             if diagonal is not None:
                 self.certify(diagonal)
+            if diagonal is not None or budget.exhausted:
                 return
             shift *= 4
 

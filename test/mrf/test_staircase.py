@@ -34,7 +34,7 @@ def test_sweep_is_gauss_seidel(setting):
 
 def test_tangent_bound_lies_above_the_maximum(setting):
     graph, matrix, field, point = setting
-    diagonal = spheres.dominant_diagonal(graph, point)
+    diagonal = spheres.dominant_diagonal(graph, point, 0)
     assert np.linalg.eigvalsh(np.diag(diagonal) - matrix)[0] > -1e-12
     value, bound, _ = spheres.tangent_bound(graph, field, point, diagonal)
     assert value == pytest.approx(objective(matrix, field, point))
@@ -63,8 +63,8 @@ def test_lanczos_estimates_and_cholesky_proves_the_least_eigenvalue(setting):
     diagonal = np.linspace(0, 1, len(matrix))
     least = np.linalg.eigvalsh(np.diag(diagonal) - matrix)[0]
     assert least_eigenpair(graph, diagonal, 1e-9, Budget(None), 0, 0)[0] == pytest.approx(least)
-    assert BandedMatrix(graph).proved_diagonal(diagonal - least - 1e-6) is None
-    assert BandedMatrix(graph).proved_diagonal(diagonal - least + 1e-6) is not None
+    assert BandedMatrix(graph).proved_diagonal(diagonal - least - 1e-6, Budget(None), 0) is None
+    assert BandedMatrix(graph).proved_diagonal(diagonal - least + 1e-6, Budget(None), 0) is not None
 
 
 def sdp_minimum(size, build):
