@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -37,6 +38,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a helper into the kernels that call it."""
     return numba.njit(inline="always", error_model="numpy")(function)
+
+
+@inlined
+def span(begin: int, end: int) -> range:
+    """A range of unsigned indices, for which Numba skips its test for negative ones."""
+    return range(np.uint64(begin), np.uint64(end))
 
 
 def _private_cache() -> Path:

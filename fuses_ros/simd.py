@@ -2,7 +2,7 @@
 
 Our inner loops run over some twenty labels, too few for LLVM's loop vectoriser to pay. So rows
 are padded to whole vectors of 32 bytes, and kernels step through them with `load` and `store`.
-Vectors take `+`, `-` and `*`, with each other or with a number on the right. LLVM maps them
+Vectors take `+`, `-`, `*` and `/`, with each other or with a number on the right. LLVM maps them
 onto whatever the processor has (AVX, SSE, NEON).
 """
 
@@ -61,32 +61,43 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         context.cast(builder, arguments[n], signature.args[n], types.intp) for n in (1, 2)
     )
     offset = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)
-    vector = context.get_value_type(_Vector(kind.dtype))
-    return builder.bitcast(builder.gep(array.data, [offset]), vector.as_pointer())
+    stored = ir.VectorType(context.get_data_type(kind.dtype), _vector_of(kind).lanes)
+    return builder.bitcast(builder.gep(array.data, [offset]), stored.as_pointer())
 
 
 def _is_matrix(array: Any) -> bool:
     return isinstance(array, types.Array) and array.ndim == 2 and array.layout == "C"
 
 
+def _vector_of(array: Any) -> _Vector:
+    return _Vector(types.float64 if array.dtype == types.float64 else types.float32)
+
+
 @intrinsic
 def load(_: Any, array: Any, row: Any, column: Any) -> Any:
-    """The vector that starts at `array[row, column]`."""
+    """The vector that starts at `array[row, column]`. Unsigned integers come as float32."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
+        stored = builder.load(_address(context, builder, signature, arguments), align=1)
+        if isinstance(array.dtype, types.Float):
+            return stored
+        return builder.uitofp(stored, context.get_value_type(signature.return_type))
 
-    return (_Vector(array.dtype)(array, row, column), emit) if _is_matrix(array) else None
+    return (_vector_of(array)(array, row, column), emit) if _is_matrix(array) else None
 
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
-    """Write `vector` from `array[row, column]` on."""
+    """Write `vector` from `array[row, column]` on. Integers are truncated, and must be in range."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[3], _address(context, builder, signature, arguments), align=4)
+        value = arguments[3]
+        if isinstance(array.dtype, types.Integer):
+            value = builder.fptosi(value, ir.VectorType(ir.IntType(32), FLOATS))
+            value = builder.trunc(value, ir.VectorType(ir.IntType(array.dtype.bitwidth), FLOATS))
+        builder.store(value, _address(context, builder, signature, arguments), align=1)
 
-    fits = _is_matrix(array) and vector == _Vector(array.dtype)
+    fits = _is_matrix(array) and vector == _vector_of(array)
     return (types.void(array, row, column, vector), emit) if fits else None
 
 
@@ -171,5 +182,6 @@ for _operator, _operation in (
     (operator.iadd, ir.IRBuilder.fadd),
     (operator.sub, ir.IRBuilder.fsub),
     (operator.mul, ir.IRBuilder.fmul),
+    (operator.truediv, ir.IRBuilder.fdiv),
 ):
     _overload(_operator, _operation)

@@ -1,0 +1,108 @@
+"""Settings declared once, as dataclass fields.
+
+ROS parameters, command-line flags, the checks on parameter files and the tables in the docs are
+all made from these declarations.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import numbers
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from .yaml_file import match
+
+Value = bool | int | float | str
+_TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+class Setting(NamedTuple):
+    name: str
+    default: Value  # and so the type
+    help: str
+    limits: tuple[float, float] | None
+    choices: tuple[str, ...]
+    live: bool  # whether a running node takes a change
+
+    @property
+    def allowed(self) -> str:
+        if isinstance(self.default, bool):
+            return "true or false"
+        return (
+            f"{self.limits[0]:g} to {self.limits[1]:g}" if self.limits else ", ".join(self.choices)
+        )
+
+    def check(self, value: Any) -> Value:
+        """`value` in this setting's type. Text is parsed, and 5 is as good as 5.0."""
+        if value is None:
+            return self.default
+        if self.choices:
+            return match(value, self.choices, self.name)
+        if isinstance(self.default, str):
+            if isinstance(value, str | os.PathLike):
+                return os.fspath(value)
+            raise ValueError(f"{self.name} must be text, not {value!r}")
+        if isinstance(self.default, bool):
+            if str(value).strip().casefold() in _TRUTHS:
+                return _TRUTHS[str(value).strip().casefold()]
+            raise ValueError(f"{self.name} must be true or false, not {value!r}")
+        return self._number(value)
+
+    def _number(self, value: Any) -> int | float:
+        assert self.limits
+        whole = isinstance(self.default, int)
+        try:
+            if isinstance(value, str | numbers.Real) and not isinstance(value, bool):
+                number = float(value)
+                if self.limits[0] <= number <= self.limits[1] and (
+                    number.is_integer() or not whole
+                ):
+                    return int(number) if whole else number
+        except ValueError:
+            pass
+        kind = "a whole number" if whole else "a number"
+        raise ValueError(f"{self.name} must be {kind} from {self.allowed}, not {value!r}")
+
+
+def setting(
+    default: Value,
+    help: str,
+    limits: tuple[float, float] | None = None,
+    choices: tuple[str, ...] = (),
+    live: bool = True,
+) -> Any:
+    return dataclasses.field(default=default, metadata={"rest": (help, limits, choices, live)})
+
+
+def declared(settings_class: Any) -> dict[str, Setting]:
+    fields = dataclasses.fields(settings_class)
+    return {
+        field.name: Setting(field.name, field.default, *field.metadata["rest"]) for field in fields
+    }  # type: ignore[arg-type]
+
+
+def checked(settings_class: Any, values: Mapping[str, Any]) -> dict[str, Any]:
+    """`values` under their declared names and in their declared types."""
+    settings = declared(settings_class)
+    names = (match(name, settings, "setting") for name in values)
+    return {
+        name: settings[name].check(value)
+        for name, value in zip(names, values.values(), strict=True)
+    }
+
+
+def table(settings_class: Any) -> str:
+    """The Markdown table that the docs show."""
+    rows = ["| Name | Type | Default | Range | Meaning |", "|---|---|---|---|---|"]
+    for s in declared(settings_class).values():
+        default = str(s.default).lower() if isinstance(s.default, bool) else s.default
+        shown, note = (
+            f"`{default}`" if default != "" else "",
+            "" if s.live else " Read at start only.",
+        )
+        rows.append(
+            f"| `{s.name}` | {type(s.default).__name__} | {shown} | {s.allowed} | {s.help}{note} |"
+        )
+    return "\n".join(rows)

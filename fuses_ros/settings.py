@@ -1,0 +1,139 @@
+"""Every setting of the pipeline and of the node, and the parameter files that hold them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from .declaration import checked, declared, setting
+from .yaml_file import match, plain, read_mapping
+
+SOLVERS = ("fuses", "dars", "expansion", "lbp", "trws", "exact")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Of the `Segmenter`. Lengths are in pixels of a 480x360 image, and scale with the image."""
+
+    model: str = setting("", "Path of an ONNX model. Empty: the bundled starter model.")
+    provider: str = setting(
+        "cpu", "ONNX Runtime's execution provider.", choices=("cpu", "cuda", "tensorrt", "openvino")
+    )
+    threads: int = setting(0, "Threads for the network. 0: one for each core.", (0, 256))
+    preset: str = setting(
+        "default",
+        "`paper` is the paper's recipe, which does not use `refine` or the settings after it.",
+        choices=("default", "paper"),
+    )
+    superpixels: int = setting(
+        1000, "About how many superpixels. More follow finer edges.", (1, 100_000)
+    )
+    superpixel_method: str = setting(
+        "auto",
+        "`slic` is ours, the rest are OpenCV's and far slower. `auto`: `slic`, or `lsc` for the paper.",
+        choices=("auto", "slic", "lsc", "opencv_slic", "seeds"),
+    )
+    solver: str = setting(
+        "fuses", "The method that gives the first labels and bound.", choices=SOLVERS
+    )
+    budget_ms: float = setting(
+        0.0, "Time for the solver, bound included. 0: no limit.", (0, 3_600_000)
+    )
+    refine: bool = setting(True, "Reduce the problem first, and close the solver's gap afterwards.")
+    sharpening: float = setting(
+        1.5, "Restores things thinner than a cell of the network's output.", (0, 5)
+    )
+    smoothing: float = setting(
+        2.0, "Cost of a pixel of class border. More removes more speckle.", (0, 100)
+    )
+    edge_contrast: float = setting(
+        30.0, "Colour difference at which a border costs half.", (1, 500)
+    )
+    context: float = setting(5.0, "Pull towards the class that look-alike regions have.", (0, 100))
+    thin_protection: float = setting(5.0, "How far thin classes are spared those two.", (0, 100))
+    temporal: bool = setting(True, "Carry evidence from frame to frame along optical flow.")
+    temporal_weight: float = setting(
+        0.8, "The past's share of the evidence. More is steadier.", (0, 0.98)
+    )
+    temporal_max_gap: float = setting(
+        0.5, "Seconds between frames after which the past is dropped.", (0, 60)
+    )
+
+
+@dataclass(frozen=True)
+class NodeSettings:
+    """Of the ROS node, besides the `Segmenter`'s."""
+
+    autostart: bool = setting(
+        True, "Configure and activate without a lifecycle manager.", live=False
+    )
+    image_transport: str = setting(
+        "raw",
+        "`compressed` subscribes to `image/compressed`.",
+        choices=("raw", "compressed"),
+        live=False,
+    )
+    reliability: str = setting(
+        "best_effort", "Of the image subscription.", choices=("best_effort", "reliable"), live=False
+    )
+    max_pixels: int = setting(
+        2**25, "Larger images are rejected before they are decoded.", (1, 2**25)
+    )
+    overlay_opacity: float = setting(0.5, "The labels' share of `~/overlay`.", (0, 1))
+    overlay_legend: bool = setting(True, "Write class names, time and gap on `~/overlay`.")
+    stale_after: float = setting(
+        3.0, "Seconds without an image before health is STALE.", (0.1, 3600)
+    )
+    warn_input_rate: float = setting(1.0, "WARN below this many images a second.", (0, 1000))
+    warn_dropped: float = setting(0.75, "WARN above this share of images dropped.", (0, 1))
+    warn_latency_ms: float = setting(
+        500.0, "WARN above this 95th percentile of latency.", (0, 3_600_000)
+    )
+    error_latency_ms: float = setting(
+        2000.0, "ERROR above this 95th percentile of latency.", (0, 3_600_000)
+    )
+    warn_over_budget: float = setting(0.25, "WARN above this share of solves cut short.", (0, 1))
+    warn_gap: float = setting(
+        0.5, "WARN above this mean proved gap, as a share of the energy.", (0, 1000)
+    )
+
+
+def read_parameter_file(path: Path) -> dict[str, Any]:
+    """The `Segmenter`'s settings from a ROS parameter file, or from plain `name: value` lines."""
+    sections = _sections(content := read_mapping(path), "")
+    ours = [values for node, values in sections if node.split("/")[-1] in ("fuses", "*", "**")]
+    if not ours and len(sections) > 1:
+        raise ValueError(f"{path}: has parameters for several nodes, and none is named fuses")
+    known, values = [*declared(Settings), *declared(NodeSettings), "use_sim_time"], {}
+    try:
+        for section in ours or [values for _, values in sections] or [content]:
+            for name, value in section.items():
+                if not plain(name).startswith("qos_overrides"):
+                    values[match(name, known, "setting")] = value
+        return checked(Settings, {k: v for k, v in values.items() if k in declared(Settings)})
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def parameter_file(values: Mapping[str, Any]) -> str:
+    """The text of a parameter file that gives these values to a node of any name."""
+    return yaml.safe_dump(
+        {"/**": {"ros__parameters": dict(values)}}, sort_keys=False, allow_unicode=True
+    )
+
+
+def _sections(tree: dict[str, Any], node: str) -> list[tuple[str, dict[str, Any]]]:
+    """Each node's name and its `ros__parameters`."""
+    found = []
+    for name, branch in tree.items():
+        if isinstance(branch, dict):
+            found += (
+                [(node, branch)]
+                if plain(name) == "ros_parameters"
+                else _sections(branch, f"{node}/{name}")
+            )
+    return found

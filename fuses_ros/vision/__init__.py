@@ -1,0 +1,1 @@
+"""From a camera image to labels: network, superpixels, potentials, time and drawing."""

@@ -1,0 +1,57 @@
+"""Labels for people to look at. Images are BGR, and palettes RGB."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from .result import Segmentation
+
+FONT = cv2.FONT_HERSHEY_SIMPLEX
+MAX_LEGEND = 12
+
+
+def colorize(labels: np.ndarray, palette: np.ndarray) -> np.ndarray:
+    """Each pixel in exactly its class's colour, in the palette's channel order."""
+    return np.ascontiguousarray(palette).take(labels, axis=0)
+
+
+def overlay(
+    bgr: np.ndarray, labels: np.ndarray, colors: np.ndarray, opacity: float = 0.5
+) -> np.ndarray:
+    return cv2.addWeighted(bgr, 1 - opacity, colorize(labels, colors[:, ::-1]), opacity, 0)
+
+
+def annotate(
+    image: np.ndarray, result: Segmentation, classes: Sequence[str], colors: np.ndarray
+) -> None:
+    """Write the frame's time and proved gap, and a legend of its largest classes."""
+    gap = result.solution.relative_gap
+    proof = (
+        "optimal"
+        if result.solution.optimal
+        else f"gap {gap:.2%}"
+        if math.isfinite(gap)
+        else "no bound"
+    )
+    caption(image, f"{result.timings_ms['total']:.0f} ms, {proof}")
+    areas = np.bincount(result.grid.classes[result.solution.labels], result.regions.area)
+    shown = sorted(label for label in np.argsort(-areas)[:MAX_LEGEND] if areas[label])
+    for line, label in enumerate(shown, 1):
+        caption(image, classes[label], line, colors[label, ::-1].tolist())
+
+
+def caption(image: np.ndarray, text: str, line: int = 0, ground: Sequence[int] = (0, 0, 0)) -> None:
+    """Write on a patch of colour, on this line from the top left corner."""
+    text = (
+        unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    )  # all the font has
+    scale = max(0.35, image.shape[0] / 1000)
+    height, width = round(38 * scale), cv2.getTextSize(text, FONT, scale, 1)[0][0]
+    cv2.rectangle(image, (0, line * height), (width + 8, (line + 1) * height), ground, cv2.FILLED)
+    ink = (0, 0, 0) if np.dot(ground, (0.114, 0.587, 0.299)) > 140 else (255, 255, 255)
+    cv2.putText(image, text, (4, round((line + 0.75) * height)), FONT, scale, ink, 1, cv2.LINE_AA)

@@ -1,0 +1,189 @@
+"""Bring costs from the network's grid to the pixels, with borders on the image's own edges.
+
+This is joint bilateral upsampling (Kopf et al., 2007) of sharpened costs: a pixel listens to the
+4x4 cells around it, each by how near it is and how like in colour. Only each pixel's best class
+and its lead are kept, and only cells that disagree are worked on.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ..jit import inlined, kernel, span
+from ..simd import FLOATS, load, maximum, minimum, ramp, smallest, splat, store, where_less
+from .frame import Buffers, Planes
+from .scores import CostGrid, cell_positions
+
+TAPS = 4
+REACH = 0.75  # of the Gaussian by which a pixel hears cells, in cells
+COLOR_SCALE = 12.0  # the colour difference at which it hears one half as well
+LEAD_STEPS = 16  # a lead is stored as a byte, in sixteenths of a unit of cost
+
+
+class PixelVotes(NamedTuple):
+    column: np.ndarray  # each pixel's best class, as a column of the cost grid
+    lead: np.ndarray  # over the next best
+
+
+class _Axis(NamedTuple):
+    """Pixels `first[n]:first[n + 1]` lie between the cells n - 1 and n."""
+
+    first: np.ndarray
+    nearness: np.ndarray  # (TAPS, pixels): the weight of each of a pixel's four cells
+
+
+class _Cells(NamedTuple):
+    costs: np.ndarray
+    winner: np.ndarray
+    lead: np.ndarray
+    color: np.ndarray  # (height, width, 3)
+
+
+def snap(grid: CostGrid, planes: Planes, sharpening: float, buffers: Buffers) -> PixelVotes:
+    (height, width), (rows, columns) = planes.luma.shape, grid.shape
+    # Cells as fine as the pixels have averaged nothing, so there is nothing to undo.
+    sharpening *= min(
+        max((math.sqrt(height * (width - FLOATS) / (rows * columns)) - 1) / 2, 0.0), 1.0
+    )
+    costs = buffers.get("sharpened", grid.costs.shape, np.float32)
+    winner, lead = np.empty(grid.shape, np.uint16), np.empty(grid.shape, np.float32)
+    _sharpen(grid.costs, sharpening, costs, winner, lead)
+    color = cv2.merge(
+        [cv2.resize(p[:, :-FLOATS], (columns, rows), interpolation=cv2.INTER_AREA) for p in planes]
+    )
+    votes = PixelVotes(
+        buffers.image("column", planes, np.uint16), buffers.image("lead", planes, np.uint8)
+    )
+    cells = _Cells(costs, winner, lead, color)
+    _upsample(cells, planes, _axis(rows, height), _axis(columns, width - FLOATS), votes)
+    return votes
+
+
+@functools.lru_cache(16)
+def _axis(cells: int, pixels: int) -> _Axis:
+    position = cell_positions(cells, pixels)
+    before = np.floor(position)
+    nearness = np.ones((TAPS, pixels + FLOATS), np.float32)
+    nearness[:, :pixels] = np.exp(
+        -0.5 * ((before + np.arange(-1, 3)[:, None] - position) / REACH) ** 2
+    )
+    return _Axis(np.searchsorted(before, np.arange(-1, cells + 1)), nearness)
+
+
+@kernel
+def _sharpen(
+    costs: np.ndarray, amount: float, out: np.ndarray, winner: np.ndarray, lead: np.ndarray
+) -> None:
+    """Undo some of the averaging within cells, which is what erases things thinner than one."""
+    height, width = winner.shape
+    for v in range(height):
+        for u in range(width):
+            cell = v * width + u
+            left, right = cell - (u > 0), cell + (u < width - 1)
+            above, below = cell - width * (v > 0), cell + width * (v < height - 1)
+            lowest = next_lowest = place = splat(np.float32(np.inf))
+            for k in range(0, costs.shape[1], FLOATS):
+                own = load(costs, cell, k)
+                around = (
+                    load(costs, left, k)
+                    + load(costs, right, k)
+                    + load(costs, above, k)
+                    + load(costs, below, k)
+                )
+                cost = own + (own - around * 0.25) * amount
+                store(out, cell, k, cost)
+                place = where_less(cost, lowest, ramp(cost) + k, place)
+                next_lowest = minimum(next_lowest, maximum(lowest, cost))
+                lowest = minimum(lowest, cost)
+            least = smallest(lowest)
+            best = smallest(where_less(splat(least), lowest, np.inf, place))
+            second = smallest(where_less((place - best) * (place - best), 0.5, next_lowest, lowest))
+            winner[v, u], lead[v, u] = best, second - least
+
+
+@kernel
+def _upsample(
+    cells: _Cells, planes: Planes, rows: _Axis, columns: _Axis, votes: PixelVotes
+) -> None:
+    height, width = cells.winner.shape
+    contenders, colors = np.empty(TAPS * TAPS, np.int64), np.empty((TAPS * TAPS, 3), np.float32)
+    costs, weights = (
+        np.empty((TAPS * TAPS, TAPS * TAPS), np.float32),
+        np.empty((TAPS * TAPS, FLOATS), np.float32),
+    )
+    for v in range(height + 1):
+        for u in range(width + 1):
+            top, bottom, left, right = (
+                rows.first[v],
+                rows.first[v + 1],
+                columns.first[u],
+                columns.first[u + 1],
+            )
+            if top == bottom or left == right:
+                continue
+            count = _contenders(cells.winner, v, u, contenders)
+            if count == 1:
+                lead = (
+                    cells.lead[min(v, height - 1), min(u, width - 1)]
+                    + cells.lead[max(v - 1, 0), max(u - 1, 0)]
+                )
+                for y in range(top, bottom):
+                    for x in range(left, right, FLOATS):
+                        store(votes.column, y, x, splat(np.float32(contenders[0])))
+                        store(votes.lead, y, x, minimum(splat(lead) * (LEAD_STEPS / 2), 255.0))
+                continue
+            for tap in range(TAPS * TAPS):
+                row = np.uint64(min(max(v - 2 + tap // TAPS, 0), height - 1))
+                column = np.uint64(min(max(u - 2 + tap % TAPS, 0), width - 1))
+                for channel in range(3):
+                    colors[tap, channel] = cells.color[row, column, channel]
+                for n in range(count):
+                    costs[n, tap] = cells.costs[row * np.uint64(width) + column, contenders[n]]
+            for y in span(top, bottom):
+                for x in range(left, right, FLOATS):
+                    luma, blue, red = (
+                        load(planes.luma, y, x),
+                        load(planes.blue, y, x),
+                        load(planes.red, y, x),
+                    )
+                    mass = splat(np.float32(0))
+                    for tap in range(TAPS * TAPS):
+                        a, b, c = luma - colors[tap, 0], blue - colors[tap, 1], red - colors[tap, 2]
+                        nearness = (
+                            load(columns.nearness, tap % TAPS, x) * rows.nearness[tap // TAPS, y]
+                        )
+                        weight = nearness / (a * a + b * b + c * c + COLOR_SCALE**2)
+                        store(weights, tap, 0, weight)
+                        mass += weight
+                    least = second = best = splat(np.float32(np.inf))
+                    for n in range(count):
+                        cost = splat(np.float32(0))
+                        for tap in range(TAPS * TAPS):
+                            cost += load(weights, tap, 0) * costs[n, tap]
+                        best = where_less(cost, least, contenders[n], best)
+                        second = minimum(second, maximum(least, cost))
+                        least = minimum(least, cost)
+                    store(votes.column, y, x, best)
+                    store(
+                        votes.lead, y, x, minimum((second - least) / mass * LEAD_STEPS + 0.5, 255.0)
+                    )
+
+
+@inlined
+def _contenders(winner: np.ndarray, v: int, u: int, found: np.ndarray) -> int:
+    """Put the classes that win any of the 4x4 cells in `found`, and count them."""
+    count = 0
+    for row in span(max(v - 2, 0), min(v + 2, winner.shape[0])):
+        for column in span(max(u - 2, 0), min(u + 2, winner.shape[1])):
+            n = 0
+            while n < count and found[n] != winner[row, column]:
+                n += 1
+            if n == count:
+                found[n] = winner[row, column]
+                count += 1
+    return count

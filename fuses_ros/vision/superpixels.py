@@ -1,0 +1,124 @@
+"""Superpixels: our own SLIC (Achanta et al., 2012), or one of OpenCV's three."""
+
+from __future__ import annotations
+
+import math
+
+import cv2
+import numpy as np
+
+from ..jit import kernel, span
+from ..simd import FLOATS, load, minimum, ramp, splat, store, where_less
+from .frame import Buffers, Planes
+
+COMPACTNESS = 12.0  # the colour distance that is worth one grid step
+ITERATIONS = 4
+OPENCV_ITERATIONS, OPENCV_MIN_SIZE, LSC_RATIO = 5, 10, 0.01  # the paper's
+X, Y, LUMA, BLUE, RED, COUNT = range(6)
+
+
+def superpixel_ids(
+    method: str, count: int, bgr: np.ndarray, planes: Planes, buffers: Buffers
+) -> np.ndarray:
+    """An int32 id for each pixel, in a padded buffer. Pixels of one id need not be connected."""
+    ids, (height, width) = buffers.image("superpixels", planes, np.int32), bgr.shape[:2]
+    step = max(math.sqrt(height * width / count), 2.0)
+    # OpenCV's implementations crash on images that are only a few superpixels across.
+    if method == "slic" or min(height, width) < 3 * max(step, 8) or step < 4:
+        _slic(
+            planes,
+            max(1, round(height / step)),
+            max(1, round(width / step)),
+            COMPACTNESS,
+            ITERATIONS,
+            ids,
+        )
+    else:
+        ids[:, :width] = _opencv(method, cv2.cvtColor(bgr, cv2.COLOR_BGR2Lab), count, int(step))
+    return ids
+
+
+def require_method(method: str) -> None:
+    if method != "slic" and not hasattr(cv2, "ximgproc"):
+        raise ValueError(
+            f"superpixel_method {method} needs OpenCV's contrib modules, which this OpenCV lacks"
+        )
+
+
+def _opencv(method: str, lab: np.ndarray, count: int, step: int) -> np.ndarray:
+    if method == "seeds":
+        seeds = cv2.ximgproc.createSuperpixelSEEDS(lab.shape[1], lab.shape[0], 3, count, 2)
+        seeds.iterate(lab, OPENCV_ITERATIONS)
+        return seeds.getLabels()
+    algorithm = (
+        cv2.ximgproc.createSuperpixelLSC(lab, step, LSC_RATIO)
+        if method == "lsc"
+        else cv2.ximgproc.createSuperpixelSLIC(lab, cv2.ximgproc.SLIC, step)
+    )
+    algorithm.iterate(OPENCV_ITERATIONS)
+    algorithm.enforceLabelConnectivity(OPENCV_MIN_SIZE)
+    return algorithm.getLabels()
+
+
+@kernel
+def _slic(
+    planes: Planes, rows: int, columns: int, compactness: float, iterations: int, ids: np.ndarray
+) -> None:
+    """The centres move on a sample of the rows; only the last assignment visits every pixel."""
+    height, width = ids.shape[0], ids.shape[1] - FLOATS
+    step = math.sqrt(height * width / (rows * columns))
+    centres, sums = (
+        np.zeros((rows * columns, FLOATS), np.float32),
+        np.zeros((rows * columns, 6), np.int64),
+    )
+    for n in range(rows * columns):
+        y, x = int((n // columns + 0.5) * height / rows), int((n % columns + 0.5) * width / columns)
+        centres[n, X], centres[n, Y], centres[n, LUMA] = x, y, planes.luma[y, x]
+        centres[n, BLUE], centres[n, RED] = planes.blue[y, x], planes.red[y, x]
+    first, last = np.empty(
+        (2, width // FLOATS + 1), np.int64
+    )  # the centres in reach of each vector
+    for n in range(len(first)):
+        first[n] = min(max(int(n * FLOATS * columns / width - 0.6), 0), columns - 1)
+        last[n] = min(int((n + 1) * FLOATS * columns / width + 0.6), columns - 1)
+    stride = max(1, int(step / 4))
+    for iteration in range(iterations + 1):
+        final = iteration == iterations
+        sums.fill(0)
+        for y in range(0 if final else iteration % stride, height, 1 if final else stride):
+            row = y * rows // height
+            near = range(max(row - 1, 0) * columns, min(row + 2, rows) * columns, columns)
+            for x in range(0, width, FLOATS):
+                luma, blue, red = (
+                    load(planes.luma, y, x),
+                    load(planes.blue, y, x),
+                    load(planes.red, y, x),
+                )
+                least = nearest = splat(np.float32(np.inf))
+                for start in near:
+                    for n in span(start + first[x // FLOATS], start + last[x // FLOATS] + 1):
+                        a, b, c = (
+                            luma - centres[n, LUMA],
+                            blue - centres[n, BLUE],
+                            red - centres[n, RED],
+                        )
+                        across, down = (
+                            ramp(a) + (np.float32(x) - centres[n, X]),
+                            np.float32(y) - centres[n, Y],
+                        )
+                        apart = (across * across + down * down) * (compactness / step) ** 2
+                        distance = a * a + b * b + (c * c + apart)
+                        nearest = where_less(distance, least, np.int32(n), nearest)
+                        least = minimum(least, distance)
+                store(ids, y, x, nearest)
+            for x in range(0, 0 if final else width, 2):
+                n = np.uint32(ids[y, x])
+                sums[n, X] += x
+                sums[n, Y] += y
+                sums[n, LUMA] += planes.luma[y, x]
+                sums[n, BLUE] += planes.blue[y, x]
+                sums[n, RED] += planes.red[y, x]
+                sums[n, COUNT] += 1
+        for n in range(len(centres)):
+            for k in range(COUNT if sums[n, COUNT] else 0):
+                centres[n, k] = sums[n, k] / sums[n, COUNT]

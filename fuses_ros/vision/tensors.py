@@ -1,0 +1,137 @@
+"""How an image becomes a network's input, and how an output is read as a map of scores."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import cv2
+import numpy as np
+
+from .description import Description
+
+IMAGENET_MEAN, IMAGENET_STD = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
+INPUT_TYPES = {
+    "tensor(float)": np.float32,
+    "tensor(float16)": np.float16,
+    "tensor(double)": np.float64,
+    "tensor(uint8)": np.uint8,
+}
+
+
+@dataclass(frozen=True)
+class InputForm:
+    name: str
+    dtype: type[np.generic]
+    layout: str  # chw or hwc
+    channels: int
+    axes: int
+    batch: int
+    size: tuple[int | None, int | None]  # width and height, where the graph fixes them
+
+
+def input_forms(node: Any, layout: str | None) -> list[InputForm]:
+    """Every way to read a graph's input as an image."""
+    if node.type not in INPUT_TYPES:
+        raise ValueError(f"its input is a {node.type}; float32, float16 and uint8 are supported")
+    shape = [
+        side if isinstance(side, int) and side > 0 else None for side in node.shape or [None] * 4
+    ]
+    forms, batch = [], shape[0] or 1 if len(shape) == 4 else 1
+    if len(shape) == 2:
+        readings = {"chw": (1, *shape)}
+    elif len(shape) in (3, 4):
+        first, second, third = shape[-3:]
+        readings = {"chw": (first, second, third), "hwc": (third, first, second)}
+    else:
+        readings = {}
+    for order, (channels, height, width) in readings.items():
+        if (
+            channels in (1, 3, None)
+            and layout in (order, None)
+            and min(height or 2, width or 2) > 1
+        ):
+            dtype, size = INPUT_TYPES[node.type], (width, height)
+            forms.append(
+                (
+                    channels,
+                    InputForm(node.name, dtype, order, channels or 3, len(shape), batch, size),
+                )
+            )
+    if not forms:
+        asked = f" in the layout n{layout}" if layout else ""
+        raise ValueError(f"its input {node.shape} is not an image of one or three channels{asked}")
+    return [form for channels, form in forms if channels] or [form for _, form in forms]
+
+
+class Preprocessor:
+    """Resizes, then looks up `(pixel * scale - mean) / std` in a table for each channel."""
+
+    def __init__(self, form: InputForm, description: Description):
+        self.form, raw = form, form.dtype is np.uint8
+        if form.channels == 3 and description.color in ("gray", "grey"):
+            raise ValueError("`color` is gray, but the network takes three channels")
+        self._rgb = description.color == "rgb"
+        self.scale = description.scale or (1.0 if raw else 1 / 255)
+        self.mean = self._by_channel("mean", description.mean, (0.0,) if raw else IMAGENET_MEAN)
+        self.std = self._by_channel("std", description.std, (1.0,) if raw else IMAGENET_STD)
+        table = (np.arange(256) * self.scale - self.mean[:, None]) / self.std[:, None]
+        if raw and not -0.5 < table.min() <= table.max() < 255.5:
+            raise ValueError("it takes uint8, but `scale`, `mean` and `std` lead out of 0 to 255")
+        self._tables = np.rint(table).astype(np.uint8) if raw else table.astype(np.float32)
+
+    def _by_channel(
+        self, key: str, given: tuple[float, ...] | None, rgb: tuple[float, ...]
+    ) -> np.ndarray:
+        if self.form.channels == 3:
+            return np.broadcast_to(given or (rgb if self._rgb else rgb[::-1]), 3)
+        if given and len(set(given)) > 1:
+            raise ValueError(f"`{key}` has three numbers, but the network takes one channel")
+        return np.mean(given or rgb, keepdims=True)
+
+    def __call__(self, bgr: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+        form, image = self.form, cv2.resize(bgr, size, interpolation=cv2.INTER_LINEAR)
+        if form.channels == 1:
+            planes = [cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)]
+        else:
+            planes = list(cv2.split(image))[:: -1 if self._rgb else 1]
+        tensor = np.empty((form.channels, size[1], size[0]), self._tables.dtype)
+        for plane, table, target in zip(planes, self._tables, tensor, strict=True):
+            cv2.LUT(plane, table, target)
+        if form.layout == "hwc":
+            tensor = tensor.transpose(1, 2, 0)
+        shape = (form.batch, *tensor.shape)
+        tensor = np.broadcast_to(tensor, shape) if form.axes == 4 else tensor
+        return np.ascontiguousarray(tensor[0] if form.axes == 2 else tensor, form.dtype)
+
+
+def as_planes(output: np.ndarray, layout: str) -> np.ndarray:
+    """A view of an output as (channels, height, width)."""
+    if output.ndim == 4:
+        output = output[0]
+    if output.ndim == 2:
+        return output[None]
+    return output if layout == "chw" else output.transpose(2, 0, 1)
+
+
+def output_layouts(output: Any, size: tuple[int, int], classes: int | None) -> list[str]:
+    """The layouts in which an output is a map of an input of this size, the likeliest alone."""
+    if (
+        not isinstance(output, np.ndarray)
+        or output.ndim not in (2, 3, 4)
+        or output.dtype.kind not in "biuf"
+    ):
+        return []
+    shapes = {
+        layout: as_planes(output, layout).shape for layout in ("chw", "hwc")[: output.ndim - 1]
+    }
+    fitting = [layout for layout, shape in shapes.items() if _is_map(shape, size)]
+    named = [layout for layout in fitting if shapes[layout][0] == classes]
+    return named or fitting
+
+
+def _is_map(shape: tuple[int, ...], size: tuple[int, int]) -> bool:
+    """Whether both sides are the input's over one stride, give or take rounding."""
+    channels, height, width = shape
+    mismatch = abs(width / size[0] - height / size[1])
+    return channels > 0 and min(height, width) > 1 and mismatch < 1 / size[0] + 1 / size[1]

@@ -1,0 +1,63 @@
+"""YAML as people type it: any letter case, a near miss named, and nothing silently dropped."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from .files import read_text
+
+MAX_BYTES = 2**20
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Leaves every scalar as text, so that a class named `no` or `007` keeps its name."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if (name := plain(str(key.value))) in seen:
+                raise yaml.MarkedYAMLError(
+                    problem=f"{key.value} is given twice", problem_mark=key.start_mark
+                )
+            seen.add(name)
+        return super().construct_mapping(node, deep)
+
+
+def read_mapping(path: Path) -> dict[str, Any]:
+    """The file's top-level mapping, with text for every scalar."""
+    text = read_text(path, MAX_BYTES)
+    # Spaces for tabs, which YAML forbids in indentation and editors insert all the same.
+    text = "\n".join(line.replace("\t", "    ").rstrip() for line in text.split("\n"))
+    try:
+        content = yaml.load(text, _TextLoader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise ValueError(f"{path}: line {line}: {error.problem}") from None
+    except (yaml.YAMLError, RecursionError) as error:
+        raise ValueError(f"{path}: is not YAML ({str(error).splitlines()[0]})") from None
+    if not isinstance(content or {}, dict):
+        raise ValueError(f"{path}: must hold `key: value` lines")
+    return content or {}
+
+
+def plain(name: str) -> str:
+    """A name with its letter case and its spaces, hyphens and underscores made not to matter."""
+    return "_".join(name.casefold().replace("-", " ").replace("_", " ").split())
+
+
+def match(name: object, known: Iterable[str], what: str) -> str:
+    """The one of `known` that `name` spells, or an error that suggests the nearest."""
+    spellings = {plain(candidate): candidate for candidate in known}
+    if not isinstance(name, str | int):
+        raise ValueError(f"{what} must be one word, not a {type(name).__name__}")
+    if plain(str(name)) in spellings:
+        return spellings[plain(str(name))]
+    near = difflib.get_close_matches(plain(str(name)), spellings, n=1)
+    listed = ", ".join(list(spellings.values())[:30])
+    hint = f"did you mean {spellings[near[0]]!r}?" if near else f"choose from {listed}"
+    raise ValueError(f"unknown {what} {name!r}; {hint}")
