@@ -29,7 +29,7 @@ setup(
         "opencv-contrib-python-headless>=4.5",
         "onnxruntime>=1.15",
         "pyyaml>=5.4",
-        "rosbags>=0.10.10",
+        "rosbags>=0.11.9",
         "tqdm>=4.57",
     ],
     extras_require={

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import codecs
+import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -50,11 +52,23 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
+def to_json(value: Any, indent: int | None = None) -> str:
+    """Strict JSON, in which a number that is not finite is null."""
+    finite = json.loads(json.dumps(value), parse_constant=lambda _: None)
+    return json.dumps(finite, indent=indent)
+
+
+def write_text(path: Path, text: str) -> None:
+    with staged(path) as draft:
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
 @contextmanager
-def staged(target: Path) -> Iterator[Path]:
+def staged(target: Path, stale: Iterable[str] = (), last: str = "") -> Iterator[Path]:
     """Yield a hidden path at which to build a file or folder; move it to `target` on success.
 
-    What was at `target` stays there until the new one is whole and on the disk.
+    What was at `target` stays until the new one is whole and on the disk. A folder that is there
+    is never deleted: it loses the files named in `stale` and gains the new ones, `last` last.
     """
     target.parent.mkdir(parents=True, exist_ok=True)
     stage = Path(tempfile.mkdtemp(prefix=_stage_prefix(target), dir=target.parent))
@@ -64,8 +78,14 @@ def staged(target: Path) -> Iterator[Path]:
         for path in filter(Path.is_file, stage.rglob("*")):
             with path.open("r+b") as file:
                 os.fsync(file.fileno())
-        if target.exists() and (target.is_dir() or draft.is_dir()):
-            target.rename(stage / f"{target.name}.old")
+        if draft.is_dir() and target.is_dir():
+            for name in stale:
+                (target / Path(name).name).unlink(missing_ok=True)
+            for path in sorted(draft.iterdir(), key=lambda path: path.name == last):
+                shutil.move(path, target / path.name)
+            return
+        if draft.is_dir():
+            target.unlink(missing_ok=True)
         draft.replace(target)
     finally:
         shutil.rmtree(stage, ignore_errors=True)

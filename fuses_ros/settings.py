@@ -12,6 +12,7 @@ import yaml
 from .declaration import checked, declared, setting
 from .yaml_file import match, plain, read_mapping
 
+IMAGE_TOPICS = ("labels", "confidence", "color", "overlay", "network_labels")
 SOLVERS = ("fuses", "dars", "expansion", "lbp", "trws", "exact")
 
 
@@ -100,6 +101,29 @@ class NodeSettings:
     warn_gap: float = setting(
         0.5, "WARN above this mean proved gap, as a share of the energy.", (0, 1000)
     )
+
+
+@dataclass(frozen=True)
+class CameraSettings:
+    """Of the camera node, which reads them at its start."""
+
+    source: str = setting(
+        "synthetic", "A video, folder or bag, a webcam's number, or `synthetic`.", live=False
+    )
+    topic: str = setting("", "Which of a bag's image topics, if it has several.", live=False)
+    rate: float = setting(
+        0.0, "Frames a second. 0: the source's own, or 15 for a folder.", (0, 1000), live=False
+    )
+    speed: float = setting(
+        1.0, "Multiplies that rate, as `ros2 bag play --rate` does.", (0.001, 1000), live=False
+    )
+    loop: bool = setting(False, "Start again at the end, rather than exit.", live=False)
+    clock: bool = setting(False, "Publish the recording's time on `/clock`.", live=False)
+    frame_id: str = setting("camera", "For frames that have no header of their own.", live=False)
+    max_frames: int = setting(
+        0, "Exit after this many frames. 0: no limit.", (0, 10**9), live=False
+    )
+    wait_for_subscribers: int = setting(0, "Start only once so many listen.", (0, 100), live=False)
 
 
 def read_parameter_file(path: Path) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..extras import need
 from .factors import FactorGraph
 from .problem import MAX_COSTS, PottsMRF
 
@@ -17,10 +18,7 @@ EXPLICIT, POTTS, POTTS_N = 16000, 16006, 16007  # OpenGM's ids of function types
 
 
 def read_opengm(path: Path) -> PottsMRF:
-    try:
-        import h5py
-    except ImportError:
-        raise ValueError("reading HDF5 needs h5py, from the extra `opengm`") from None
+    h5py = need("h5py", "opengm")
     try:
         with h5py.File(path, "r") as file:
             models = [g for g in file.values() if isinstance(g, h5py.Group) and "header" in g]

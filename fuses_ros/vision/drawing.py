@@ -55,3 +55,8 @@ def caption(image: np.ndarray, text: str, line: int = 0, ground: Sequence[int] =
     cv2.rectangle(image, (0, line * height), (width + 8, (line + 1) * height), ground, cv2.FILLED)
     ink = (0, 0, 0) if np.dot(ground, (0.114, 0.587, 0.299)) > 140 else (255, 255, 255)
     cv2.putText(image, text, (4, round((line + 0.75) * height)), FONT, scale, ink, 1, cv2.LINE_AA)
+
+
+def to_width(image: np.ndarray, width: int) -> np.ndarray:
+    height = max(1, round(image.shape[0] * width / image.shape[1]))
+    return cv2.resize(image, (width, height), interpolation=cv2.INTER_AREA)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inlined, kernel, span
-from ..simd import FLOATS, load, minimum, padded, smallest, splat, store
+from ..jit import inlined, kernel
+from ..simd import FLOATS, padded, splat, store
 
 MAX_COST = 16.0  # of any class in any cell: less likely than e^-16 is all the same
 PADDING_COST = 1e6

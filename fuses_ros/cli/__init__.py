@@ -1,0 +1,57 @@
+"""The `fuses` command. A command's module imports what is heavy only when it runs."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from .. import __version__
+from . import bench, demo, evaluate, model, segment, solve, tune
+
+EXIT_STATUS = "exit status: 0 done, 1 bad input or a failure, 2 bad usage, 130 interrupted"
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "fuses",
+        description="Semantic segmentation refined by an MRF, with a proved bound.",
+        epilog=EXIT_STATUS,
+    )
+    parser.add_argument("--version", action="version", version=f"fuses {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (demo, segment, model, evaluate, tune, solve, bench):
+        about = module.__doc__ or ""
+        command = commands.add_parser(
+            module.__name__.rpartition(".")[2],
+            help=about.splitlines()[0],
+            description=about,
+            epilog=EXIT_STATUS,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(arguments)
+    # Our own line says what went wrong with a file; theirs would come first and say less.
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
+    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too
+    try:
+        return args.run(args) or 0
+    except KeyboardInterrupt:
+        print("fuses: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as in `fuses solve | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError, MemoryError) as error:
+        print(f"fuses: {' '.join(str(error).splitlines()) or 'out of memory'}", file=sys.stderr)
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,106 @@
+"""Run the camera node, the segmentation node and a recorder, and show the result.
+
+Writes a video and a picture of the camera, the network alone and the refined
+labels side by side. Where ROS is not installed, it runs the pipeline without it.
+
+example: fuses demo drive.mp4
+"""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import tempfile
+import time
+from collections.abc import Generator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from .arguments import add_settings, chosen_settings, positive
+
+WEBCAM_FRAMES = 300
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "input",
+        nargs="?",
+        default="synthetic",
+        help="A video, folder, bag or webcam number (default: a synthetic drive).",
+    )
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("demo_output"),
+        metavar="FOLDER",
+        help="Where demo.mp4 and demo.png go, replacing the last (default demo_output).",
+    )
+    add("--topic", help="The image topic, if a bag has several.")
+    add(
+        "--max-frames",
+        type=positive(int),
+        metavar="N",
+        help=f"Stop after so many (default: all, or {WEBCAM_FRAMES} of a webcam).",
+    )
+    add("--no-ros", action="store_true", help="Run without ROS even if it is installed.")
+    add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from ..evaluation.comparison import FILES, Comparison
+    from ..media.sources import Synthetic, open_source
+    from ..ros.main import ros_is_installed
+    from ..vision.segmenter import Segmenter
+
+    settings, source = chosen_settings(args), open_source(args.input, args.topic)
+    if Path(args.input).resolve() in [(args.output / name).resolve() for name in FILES]:
+        raise ValueError(f"{args.input} would be overwritten; choose another --output")
+    segmenter, synthetic = Segmenter(**settings), isinstance(source, Synthetic)
+    limit = args.max_frames or (WEBCAM_FRAMES if source.live else None)
+    print("Warming up. The first run on a machine compiles for about a minute.", flush=True)
+    segmenter.warm_up()
+    if args.no_ros or not ros_is_installed():
+        print(
+            f"Running without ROS{'' if args.no_ros else ', which is not installed here'}.",
+            flush=True,
+        )
+        results = _without_ros(segmenter, source, limit)
+    else:
+        print("Running over ROS 2: camera node -> fuses_node -> recorder.", flush=True)
+        results = _over_ros(args, source, synthetic, limit, settings)
+    comparison = Comparison(segmenter.colors, "camera (synthetic)" if synthetic else "camera")
+    with closing(results):
+        comparison.record(results, args.output, source.rate)
+    print(f"\nInput: {'a synthetic drive' if synthetic else args.input}\n{comparison.summary()}")
+    for name in FILES:
+        print(f"Wrote {(args.output / name).resolve()}")
+
+
+def _without_ros(segmenter: Any, source: Any, limit: int | None) -> Generator[Any, None, None]:
+    for index, frame in enumerate(itertools.islice(source, limit)):
+        began = time.perf_counter()
+        result = segmenter(frame.bgr, index / source.rate)
+        stats = {**result.stats(), "latency_ms": (time.perf_counter() - began) * 1e3, "dropped": 0}
+        yield frame.bgr, result.network_labels, result.labels, stats
+
+
+def _over_ros(
+    args: argparse.Namespace,
+    source: Any,
+    synthetic: bool,
+    limit: int | None,
+    settings: dict[str, Any],
+) -> Generator[Any, None, None]:
+    from ..media.writing import write_image
+    from ..ros.demo import results_over_ros
+
+    camera = {"source": args.input, "topic": args.topic or "", "max_frames": limit or 0}
+    with tempfile.TemporaryDirectory() as folder:
+        if synthetic:  # rendered ahead, or the renderer would take a core from the node
+            for frame in itertools.islice(source, limit):
+                write_image(Path(folder, f"{frame.name}.jpg"), frame.bgr)
+            camera["source"] = folder
+        yield from results_over_ros(camera, settings)

@@ -1,0 +1,93 @@
+"""Score the network alone, the paper's recipe and our default on labelled frames.
+
+example: fuses evaluate CamVid/val --drive --report report.html
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from ..files import to_json, write_text
+from .arguments import (
+    add_dataset,
+    add_force,
+    add_json,
+    add_settings,
+    chosen_settings,
+    positive,
+    refuse_existing,
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_dataset(parser)
+    parser.add_argument(
+        "--max-frames", type=positive(int), metavar="N", help="Score only the first so many."
+    )
+    parser.add_argument(
+        "--quick",
+        action="store_true",
+        help="Leave out the paper's recipe, whose superpixels are slow.",
+    )
+    parser.add_argument(
+        "--oracle-edges",
+        action="store_true",
+        help="Add the paper's recipe with edges from the truth.",
+    )
+    parser.add_argument(
+        "--oracle-superpixels", action="store_true", help="Add it with superpixels from the truth."
+    )
+    parser.add_argument(
+        "--densecrf", action="store_true", help="Add DenseCRF, from the extra `bench`."
+    )
+    parser.add_argument(
+        "--report",
+        type=Path,
+        metavar="FILE",
+        help="Write an HTML report with the best and worst frames.",
+    )
+    add_force(parser)
+    add_json(parser)
+    add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from tqdm import tqdm
+
+    from ..evaluation import tables
+    from ..evaluation.datasets import open_dataset
+    from ..evaluation.report import html_report
+    from ..evaluation.scoring import evaluate
+    from ..evaluation.variants import TITLES
+    from ..vision.segmenter import Segmenter
+
+    refuse_existing(args.report, args.force)
+    segmenter = Segmenter(**chosen_settings(args))
+    dataset = open_dataset(args.folder, segmenter.classes, args.labels, args.classes, args.mapping)
+    optional = {
+        "superpixels": not args.quick,
+        "paper": not args.quick,
+        "stills": args.drive,
+        "oracle_edges": args.oracle_edges,
+        "oracle_superpixels": args.oracle_superpixels,
+        "densecrf": args.densecrf,
+    }
+    names = [name for name in TITLES if optional.get(name, True)]
+    frames = tqdm(
+        range(len(dataset.pairs))[: args.max_frames], unit="frame", leave=False, disable=None
+    )
+    evaluation = evaluate(segmenter, dataset, names, args.drive, frames)
+    if args.report:
+        write_text(args.report, html_report(evaluation, dataset.classes))
+        print(f"wrote {args.report}", file=sys.stderr)
+    results = evaluation.summary["results"]
+    if args.json:
+        print(to_json(evaluation.summary, indent=2))
+    else:
+        print(
+            tables.markdown(tables.score_rows(results, TITLES)),
+            tables.markdown(tables.class_rows(results)),
+            sep="\n\n",
+        )

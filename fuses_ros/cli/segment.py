@@ -1,0 +1,113 @@
+"""Label images, folders, videos and bags, without ROS and without dropping a frame.
+
+A bag gives a ROS 2 MCAP bag with the node's topics. Anything else gives label
+PNGs and a stats file. Several recordings each get a folder in the output, and a
+rerun skips those that are finished.
+
+example: fuses segment drive1.mcap drive2.bag --output labelled --jobs 2
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections import Counter
+from pathlib import Path
+
+from ..settings import IMAGE_TOPICS, Settings
+from .arguments import add_force, add_settings, chosen_settings, positive
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "inputs",
+        type=Path,
+        nargs="+",
+        metavar="INPUT",
+        help="Images, videos, bags, or folders of them.",
+    )
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="PATH",
+        help="A folder; or NAME.png for one image, NAME.mcap for one bag.",
+    )
+    add("--topic", help="The image topic, if a bag has several.")
+    add("--keep-topics", action="store_true", help="Copy a bag's own topics into the new one.")
+    add(
+        "--publish",
+        nargs="+",
+        choices=IMAGE_TOPICS,
+        default=["confidence"],
+        metavar="NAME",
+        help=f"Images to put in a bag besides labels: {', '.join(IMAGE_TOPICS[1:])} (default confidence).",
+    )
+    add(
+        "--rate",
+        type=positive(float),
+        metavar="HZ",
+        help="Take images as the frames of a drive, not as stills.",
+    )
+    add("--overlay", action="store_true", help="Also write overlay.mp4.")
+    add(
+        "--stats",
+        choices=("csv", "jsonl"),
+        default="csv",
+        help="The stats file's format (default csv).",
+    )
+    add_force(parser)
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--jobs", type=positive(int), metavar="N", help="Label so many recordings at a time.")
+    where("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, one recording a task.")
+    add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from ..offline import batch
+    from ..offline.job import load_segmenter
+    from ..offline.plan import Choices, plan
+
+    settings, topics = (
+        Settings(**chosen_settings(args)),
+        tuple(dict.fromkeys(["labels", *args.publish])),
+    )
+    choices = Choices(args.topic, args.rate, args.keep_topics, topics, args.overlay, args.stats)
+    jobs = plan(
+        args.inputs, args.output, settings, choices, args.force, bool(args.jobs or args.scheduler)
+    )
+    if args.scheduler:
+        results = batch.run_on_cluster(jobs, args.scheduler)
+    else:
+        load_segmenter(settings)  # a bad model is one error, not one for each recording
+        parallel = (args.jobs or 1) > 1 and len(jobs) > 1
+        results = (
+            batch.run_in_processes(jobs, args.jobs)
+            if parallel
+            else batch.run_serially(jobs, sys.stderr.isatty())
+        )
+    tally: Counter[str] = Counter()
+    for job, outcome in tqdm(
+        results, total=len(jobs), unit="recording", leave=False, disable=len(jobs) == 1 or None
+    ):
+        for problem in outcome.problems:
+            named = any(str(path) in problem for path in job.inputs)
+            tqdm.write(f"fuses: {problem if named else f'{job.name}: {problem}'}", sys.stderr)
+        if outcome.status != "failed":
+            verb = "labelled" if outcome.status == "done" else "skipped, already has"
+            tqdm.write(f"{job.name}: {verb} {outcome.frames} frames in {job.target}")
+        tally[
+            "incomplete" if outcome.problems and outcome.status != "failed" else outcome.status
+        ] += 1
+    if len(jobs) > 1 or tally["incomplete"]:
+        print(
+            ", ".join(
+                f"{tally[status]} {status}"
+                for status in ("done", "skipped", "incomplete", "failed")
+            )
+        )
+    return int(bool(tally["failed"] or tally["incomplete"]))

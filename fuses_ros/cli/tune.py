@@ -1,0 +1,100 @@
+"""Fit the smoothing and temporal weights to your labelled frames and model.
+
+It fits on the first two thirds of the frames, reports on the rest, and writes a
+parameter file for the node. The temporal weight is fitted only with --drive.
+
+example: fuses tune frames --model net.onnx --output tuned.yaml
+"""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from ..files import to_json, write_text
+from ..settings import parameter_file
+from .arguments import (
+    add_dataset,
+    add_force,
+    add_json,
+    add_settings,
+    chosen_settings,
+    positive,
+    refuse_existing,
+)
+
+TITLES = {"network": "network alone", "before": "before tuning", "tuned": "tuned"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_dataset(parser)
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("tuned.yaml"),
+        metavar="FILE",
+        help="The parameter file (default tuned.yaml).",
+    )
+    parser.add_argument(
+        "--max-frames",
+        type=positive(int),
+        default=90,
+        metavar="N",
+        help="Use at most so many (default 90).",
+    )
+    add_force(parser)
+    add_json(parser)
+    add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from tqdm import tqdm
+
+    from ..evaluation import tables, tuning
+    from ..evaluation.datasets import open_dataset
+    from ..vision.segmenter import Segmenter
+
+    refuse_existing(args.output, args.force)
+    given = chosen_settings(args)
+    if given.get("preset") == "paper":
+        raise ValueError("the paper's preset is fixed; tune the default one")
+    segmenter = Segmenter(**{**given, "budget_ms": 0})  # so that the fit does not depend on load
+    dataset = open_dataset(args.folder, segmenter.classes, args.labels, args.classes, args.mapping)
+    fitted, held_out = tuning.split_frames(len(dataset.pairs), args.max_frames, bool(args.drive))
+    frames = tqdm(fitted + held_out, "network", unit="frame", leave=False, disable=None)
+    samples = tuning.load_samples(segmenter, dataset, frames, args.drive)
+    with tqdm(desc="fitting", unit=" trials", leave=False, disable=None) as bar:
+        weights = tuning.fit(segmenter, dataset, samples[: len(fitted)], bar.update)
+    entrants = None, segmenter, segmenter.with_settings(**weights)
+    results = {
+        name: tuning.score(entrant, dataset, samples[len(fitted) :])
+        for name, entrant in zip(TITLES, entrants, strict=True)
+    }
+    write_text(args.output, parameter_file(given | weights))
+    if args.json:
+        print(
+            to_json(
+                {
+                    "weights": weights,
+                    "fitted_frames": len(fitted),
+                    "held_out_frames": len(held_out),
+                    "held_out": results,
+                },
+                2,
+            )
+        )
+        return
+    print(
+        f"Fitted on {len(fitted)} frames: {', '.join(f'{name} {value:g}' for name, value in weights.items())}"
+    )
+    print(
+        f"\nOn the {len(held_out)} frames that were held out:\n\n{tables.markdown(tables.score_rows(results, TITLES))}\n"
+    )
+    if results["tuned"]["miou"] < results["before"]["miou"]:
+        print(
+            "The fit did not raise their mIoU: label more frames, or keep the weights that you had."
+        )
+    print(
+        f"Wrote {args.output}. Give it to the launch file as params_file, or to a command as --params."
+    )

@@ -1,0 +1,62 @@
+"""The camera, the network alone and the refined labels, side by side in a video and a picture."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..files import staged
+from ..media.writing import VideoWriter, write_image
+from ..vision import drawing
+
+VIDEO, PICTURE = FILES = ("demo.mp4", "demo.png")
+PANEL_WIDTH = 640
+PICTURE_FRAME = 30  # late enough for the past to count
+
+
+class Comparison:
+    def __init__(self, colors: np.ndarray, camera_title: str):
+        self._colors, self._titles = colors, (camera_title, "network alone", "refined")
+        self._times: list[float] = []
+        self._stats: list[Mapping[str, Any]] = []
+
+    def record(self, results: Iterable[Any], folder: Path, rate: float) -> None:
+        """Each result is an image, the network's labels, the refined labels and their stats."""
+        picture = None
+        with staged(folder / VIDEO) as draft, closing(VideoWriter(draft, rate)) as video:
+            for bgr, network_labels, labels, stats in results:
+                self._times.append(time.monotonic())
+                self._stats.append(stats)
+                row = self._side_by_side(bgr, network_labels, labels)
+                video.write(row)
+                picture = row if len(self._stats) <= PICTURE_FRAME else picture
+            if picture is None:
+                raise ValueError("no frame was labelled")
+        with staged(folder / PICTURE) as draft:
+            write_image(draft, picture)
+
+    def summary(self) -> str:
+        def column(name: str) -> np.ndarray:
+            return np.array([float(stats[name]) for stats in self._stats])
+
+        count, seconds = len(self._stats), self._times[-1] - self._times[0]
+        proved = sum(stats["status"] == "optimal" for stats in self._stats)
+        latency, work = column("latency_ms"), np.median(column("total_ms"))
+        return (
+            f"Frames: {count} labelled, {self._stats[-1]['dropped']} dropped\n"
+            f"Frame rate: {(count - 1) / max(seconds, 1e-9):.1f} Hz; a frame takes {work:.1f} ms, enough for {1e3 / work:.0f} Hz\n"
+            f"Latency: median {np.median(latency):.1f} ms, 95th percentile {np.percentile(latency, 95):.1f} ms\n"
+            f"Proved gap: mean {column('relative_gap').mean():.4%}; {proved} of {count} frames proved optimal"
+        )
+
+    def _side_by_side(self, bgr: np.ndarray, *labellings: np.ndarray) -> np.ndarray:
+        images = bgr, *(drawing.overlay(bgr, labels, self._colors, 0.65) for labels in labellings)
+        panels = [drawing.to_width(image, PANEL_WIDTH) for image in images]
+        for panel, title in zip(panels, self._titles, strict=True):
+            drawing.caption(panel, title)
+        return np.hstack(panels)

@@ -1,0 +1,71 @@
+"""Score several ways of labelling on one labelled folder."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..vision.segmenter import Segmenter
+from .datasets import Dataset
+from .metrics import FlowMaps, Scorecard
+from .variants import Variants
+
+EXAMPLES = 3  # of each of the best and the worst frames
+
+
+class Example(NamedTuple):
+    gain: float  # the default's pixel accuracy less the network's, in points
+    name: str
+    bgr: np.ndarray
+    labels: dict[str, np.ndarray]  # `truth`, `network` and `default`, in the scored classes
+
+
+class Evaluation(NamedTuple):
+    summary: dict[str, Any]
+    best: list[Example]
+    worst: list[Example]
+
+
+def evaluate(
+    segmenter: Segmenter,
+    dataset: Dataset,
+    names: Sequence[str],
+    rate: float | None,
+    frames: Iterable[int],
+) -> Evaluation:
+    """`names` holds `network` and `default` at least. With a `rate`, the frames are one drive."""
+    variants, flow = Variants(segmenter, names), FlowMaps()
+    cards = {name: Scorecard(dataset.classes) for name in names}
+    examples: list[Example] = []
+    count = 0
+    for index in frames:
+        bgr, truth = dataset.read(index)
+        found = variants(bgr, truth, index / rate if rate else None)
+        labels, sources = (
+            {name: dataset.from_model[found[name]] for name in names},
+            flow(bgr) if rate else None,
+        )
+        for name, card in cards.items():
+            card.add(truth, labels[name], sources)
+        valid, shown = (
+            truth < len(dataset.classes),
+            {name: labels[name] for name in ("network", "default")},
+        )
+        before, after = (np.count_nonzero((image == truth) & valid) for image in shown.values())
+        gain = 100 * (after - before) / max(int(valid.sum()), 1)
+        examples.append(
+            Example(float(gain), dataset.pairs[index][0].name, bgr, {"truth": truth, **shown})
+        )
+        examples.sort(key=lambda example: -example.gain)
+        del examples[EXAMPLES:-EXAMPLES]
+        count += 1
+    summary = {
+        "model": segmenter.network.path.name,
+        "frames": count,
+        "drive_rate": rate,
+        "results": {name: card.summary() for name, card in cards.items()},
+    }
+    half = (len(examples) + 1) // 2
+    return Evaluation(summary, examples[:half], examples[half:][::-1])

@@ -1,0 +1,6 @@
+color: bgr
+scale: 1
+mean: 128
+std: 64
+scores: logits
+classes: camvid

@@ -1,0 +1,1 @@
+"""Label recordings without ROS: plan the jobs, run one, or run many."""

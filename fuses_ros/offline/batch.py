@@ -1,0 +1,82 @@
+"""Run jobs here, in local processes or on a Dask cluster. Each yields as it ends."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from typing import Any
+
+from ..extras import need
+from .job import Outcome, run_job
+from .plan import Job
+
+CONNECT_SECONDS = 10
+
+Results = Iterator[tuple[Job, Outcome]]
+
+
+def run_serially(jobs: Sequence[Job], progress: bool) -> Results:
+    return ((job, run_job(job, progress)) for job in jobs)
+
+
+def run_in_processes(jobs: Sequence[Job], processes: int) -> Results:
+    # Spawned, not forked: ONNX Runtime's threads do not survive a fork.
+    with ProcessPoolExecutor(
+        min(processes, len(jobs)), multiprocessing.get_context("spawn"), _ignore_interrupts
+    ) as pool:
+        futures = {pool.submit(_run_until_ended, job): job for job in jobs}
+        try:
+            for future in as_completed(futures):
+                yield futures[future], _outcome(future)
+        except BaseException:
+            for future in futures:
+                future.cancel()
+            for process in multiprocessing.active_children():
+                process.terminate()
+            raise
+
+
+def run_on_cluster(jobs: Sequence[Job], address: str) -> Results:
+    """Workers must see the inputs, the model and the output under the same paths."""
+    distributed = need("distributed", "dask")
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS)
+    except OSError:
+        raise ValueError(f"no Dask scheduler answers at {address}") from None
+    with client:
+        futures = {client.submit(run_job, job, pure=False): job for job in jobs}
+        for future in distributed.as_completed(list(futures)):
+            yield futures[future], _outcome(future)
+            future.release()  # or the loss of its worker would run it again
+
+
+def _outcome(future: Any) -> Outcome:
+    try:
+        return future.result()
+    except Exception as error:
+        return Outcome(
+            "failed", 0, [f"its worker died ({type(error).__name__}); run again to go on"]
+        )
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides, and sends SIGTERM
+
+
+def _run_until_ended(job: Job) -> Outcome:
+    """On SIGTERM, remove the unfinished output before dying."""
+
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, interrupt)
+    try:
+        return run_job(job)
+    except KeyboardInterrupt:
+        os._exit(1)
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -1,0 +1,84 @@
+"""Write one recording's results into a folder: a bag, or label images with their stats."""
+
+from __future__ import annotations
+
+import csv
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..files import to_json
+from ..media.sources import Frame, Source
+from ..media.writing import write_image
+from ..settings import IMAGE_TOPICS, NodeSettings
+from ..vision.outputs import as_text, output_image
+from ..vision.result import Segmentation
+from ..vision.segmenter import Segmenter
+from .plan import Choices, UniqueNames
+
+NODE = "/fuses"
+OWN_TOPICS = {f"{NODE}/{name}" for name in (*IMAGE_TOPICS, "stats", "label_info")}
+
+Labeller = Callable[[Frame], Segmentation]
+
+
+def write_files(
+    folder: Path, source: Source, label: Labeller, segmenter: Segmenter, choices: Choices
+) -> None:
+    folder.mkdir()
+    unique = UniqueNames()
+    with _stats_file(folder / f"stats.{choices.stats}") as write_row:
+        for frame in source:
+            result, name = label(frame), f"{unique(Path(frame.name).stem)}.png"
+            write_image(folder / name, result.labels)
+            seconds = None if frame.time_ns is None else frame.time_ns / 1e9
+            write_row({"file": name, "source": frame.name, "stamp": seconds, **result.stats()})
+
+
+def write_bag(
+    folder: Path, source: Any, label: Labeller, segmenter: Segmenter, choices: Choices
+) -> None:
+    """Write the node's topics, each at the time when its image was recorded."""
+    from ..media.bag_writer import BagWriter  # rosbags is optional in a ROS workspace
+
+    kept = set(source.bag.topics) - OWN_TOPICS if choices.keep_topics else set()
+    notes, count = {"model": segmenter.network.path.name, "image_topic": source.topic}, 0
+    with BagWriter(folder, notes) as bag:
+        for message, frame in source.with_messages(kept | {source.topic}):
+            topic, time, _ = message
+            if topic.name in kept:
+                bag.copy(message, source.bag.ros1)
+            if frame is None:
+                continue
+            result, header = label(frame), bag.header(frame.stamp_ns, frame.frame_id)
+            if not count:
+                bag.label_info(f"{NODE}/label_info", time, header, segmenter.classes)
+            for name in choices.topics:
+                image = output_image(name, frame.bgr, result, segmenter, NodeSettings())
+                bag.image(f"{NODE}/{name}", time, header, *image)
+            count += 1
+            values = as_text({**result.stats(), "published": count, "dropped": 0})
+            bag.stats(f"{NODE}/stats", time, header, NODE, result.solution.status, values)
+    source.problems += bag.problems
+
+
+@contextmanager
+def _stats_file(path: Path) -> Iterator[Callable[[dict[str, Any]], object]]:
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        table = csv.writer(file)
+
+        def write_csv(row: dict[str, Any]) -> None:
+            if not file.tell():
+                table.writerow(row)
+            table.writerow(map(_cell, row.values()))
+
+        yield write_csv if path.suffix == ".csv" else lambda row: file.write(to_json(row) + "\n")
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run a file name such as `=1+1.png` as a formula."""
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return f"'{value}"
+    return "" if isinstance(value, float) and not math.isfinite(value) else value

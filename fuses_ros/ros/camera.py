@@ -1,0 +1,124 @@
+"""A camera node: plays a video, a folder, a webcam or a bag's image topic."""
+
+from __future__ import annotations
+
+import itertools
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Image
+from std_msgs.msg import Header
+
+from ..media.sources import Frame, open_source
+from ..settings import CameraSettings
+from . import parameters
+from .messages import image_message
+from .parameters import QOS_OVERRIDES
+
+CLOCK_PERIOD = 0.025  # as `ros2 bag play --clock`
+DISCOVERY_SECONDS = 0.5  # for a subscriber that we see to see us
+
+
+class CameraNode(Node):
+    """Plays on a thread of its own, and is `finished` at the end of its source."""
+
+    def __init__(self, **options: Any):
+        super().__init__("camera", **options)
+        self.finished, self.failure = False, ""
+        self._settings: CameraSettings = parameters.declare(self, CameraSettings)
+        parameters.warn_of_misspellings(self)
+        self._source = open_source(self._settings.source, self._settings.topic or None)
+        self._images = self.create_publisher(
+            Image, "image", 5, qos_overriding_options=QOS_OVERRIDES
+        )
+        self._time = self.create_publisher(Clock, "/clock", 10) if self._settings.clock else None
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="fuses_camera", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._stop.set()
+        self._thread.join(3)
+
+    def _run(self) -> None:
+        try:
+            self._await_subscribers()
+            self._play()
+        except Exception as error:
+            self.failure = str(error) or type(error).__name__
+            self.get_logger().error(self.failure)
+        self.finished = True
+
+    def _await_subscribers(self) -> None:
+        if self._settings.wait_for_subscribers:
+            while self._images.get_subscription_count() < self._settings.wait_for_subscribers:
+                if self._stop.wait(0.05):
+                    return
+            self._stop.wait(DISCOVERY_SECONDS)
+
+    def _frames(self) -> Iterator[tuple[Frame, int, float]]:
+        """Each frame, its time in the recording, and the seconds from the one before it."""
+        settings, source = self._settings, self._source
+        period = 1 / (settings.rate or source.rate)
+        while True:
+            previous, told = None, 0
+            for index, frame in enumerate(source):
+                recorded = frame.stamp_ns is not None and frame.time_ns is not None
+                now = (
+                    frame.time_ns
+                    if recorded and frame.time_ns
+                    else round((index + 1) * period * 1e9)
+                )
+                gap = period if previous is None or settings.rate else max(now - previous, 0) / 1e9
+                yield frame, now, 0.0 if source.live and not settings.rate else gap / settings.speed
+                previous, told = now, self._tell_problems(told)
+            self._tell_problems(told)
+            source.problems.clear()
+            if previous is None:
+                raise ValueError(f"{settings.source}: no frame could be read")
+            if not settings.loop:
+                return
+
+    def _tell_problems(self, told: int) -> int:
+        for problem in self._source.problems[told:]:
+            self.get_logger().warning(problem)
+        return len(self._source.problems)
+
+    def _play(self) -> None:
+        due, clock, count = time.monotonic(), None, 0
+        for frame, now, gap in itertools.islice(self._frames(), self._settings.max_frames or None):
+            begun, due = due, max(due + gap, time.monotonic() - gap)  # after a stall, do not rush
+            while (left := due - time.monotonic()) > 0 and not self._stop.wait(
+                min(left, CLOCK_PERIOD)
+            ):
+                if clock is not None and now > clock:
+                    self._tick(
+                        clock
+                        + round((now - clock) * min((time.monotonic() - begun) / (due - begun), 1))
+                    )
+            if self._stop.is_set():
+                return
+            self._tick(clock := now)
+            self._images.publish(image_message(self._header(frame, now), frame.bgr, "bgr8"))
+            count += 1
+        with suppress(NotImplementedError):  # not every middleware has it
+            self._images.wait_for_all_acked(Duration(seconds=2))
+        self._stop.wait(DISCOVERY_SECONDS)
+        self.get_logger().info(f"played {count} frames")
+
+    def _tick(self, nanoseconds: int) -> None:
+        if self._time:
+            self._time.publish(Clock(clock=Time(nanoseconds=nanoseconds).to_msg()))
+
+    def _header(self, frame: Frame, now: int) -> Header:
+        if frame.stamp_ns is not None:
+            return Header(stamp=Time(nanoseconds=frame.stamp_ns).to_msg(), frame_id=frame.frame_id)
+        stamp = Time(nanoseconds=now) if self._time else self.get_clock().now()
+        return Header(stamp=stamp.to_msg(), frame_id=self._settings.frame_id)

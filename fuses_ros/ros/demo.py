@@ -1,0 +1,118 @@
+"""The demo over ROS: a camera process, the node's process, and a subscriber in this one."""
+
+from __future__ import annotations
+
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..media.encodings import Decoder
+from ..settings import parameter_file
+from .main import allow_large_images
+
+PARTS = {
+    "image": "/image",
+    "network_labels": "/fuses/network_labels",
+    "labels": "/fuses/labels",
+    "stats": "/fuses/stats",
+}
+MAX_PENDING = 60  # camera frames kept while their results may still come
+DRAIN_SECONDS = 2.0
+
+
+def private_environment() -> dict[str, str]:
+    """Settings that keep ROS on this machine, and in a domain that a robot's nodes are not in."""
+    taken = os.environ.get("ROS_DOMAIN_ID")
+    domain = random.choice([str(number) for number in range(215, 233) if str(number) != taken])
+    local = {"ROS_LOCALHOST_ONLY": "1"} if os.environ.get("ROS_DISTRO") == "humble" else {}
+    return {
+        "ROS_DOMAIN_ID": domain,
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
+        "ROS_STATIC_PEERS": "",
+        **local,
+    }
+
+
+@contextmanager
+def node_process(entry: str, values: Mapping[str, Any]) -> Iterator[subprocess.Popen[bytes]]:
+    """Run an entry point of `ros.main` with these parameters, until the block ends."""
+    with tempfile.TemporaryDirectory() as folder:
+        parameters = Path(folder, "parameters.yaml")
+        parameters.write_text(parameter_file(values), encoding="utf-8")
+        code = f"import sys; from fuses_ros.ros.main import {entry}; sys.exit({entry}())"
+        process = subprocess.Popen(
+            [sys.executable, "-c", code, "--ros-args", "--params-file", str(parameters)]
+        )
+        try:
+            yield process
+        finally:
+            process.terminate()
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+
+
+def results_over_ros(
+    camera: Mapping[str, Any], settings: Mapping[str, Any]
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, str]]]:
+    """Each frame that the node labels: its image, the network's labels, ours, and its stats."""
+    os.environ.update(private_environment())
+    allow_large_images()
+    import rclpy
+    from diagnostic_msgs.msg import DiagnosticArray
+    from rclpy.signals import SignalHandlerOptions
+    from sensor_msgs.msg import Image
+
+    pending: dict[tuple[int, int], dict[str, Any]] = {}
+
+    def keep(part: str, message: Any) -> None:
+        pending.setdefault((message.header.stamp.sec, message.header.stamp.nanosec), {})[part] = (
+            message
+        )
+        if len(pending) > MAX_PENDING:
+            del pending[next(iter(pending))]
+
+    with ExitStack() as stack:
+        segmenting = stack.enter_context(node_process("segmentation", settings))
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        stack.callback(rclpy.try_shutdown)
+        listener = rclpy.create_node("demo")
+        stack.callback(listener.destroy_node)
+        for part, topic in PARTS.items():
+            listener.create_subscription(
+                DiagnosticArray if part == "stats" else Image, topic, partial(keep, part), 30
+            )
+        playing = stack.enter_context(node_process("camera", {**camera, "wait_for_subscribers": 2}))
+        busy, decoder = time.monotonic(), Decoder()
+        while playing.poll() is None or time.monotonic() < busy + DRAIN_SECONDS:
+            if segmenting.poll() is not None or playing.poll():
+                raise ValueError(
+                    f"the {'camera' if playing.poll() else 'segmentation'} node stopped; see above"
+                )
+            rclpy.spin_once(listener, timeout_sec=0.1)
+            for stamp in [stamp for stamp, parts in pending.items() if len(parts) == len(PARTS)]:
+                parts, busy = pending.pop(stamp), time.monotonic()
+                stats = {pair.key: pair.value for pair in parts["stats"].status[0].values}
+                yield (
+                    decoder(parts["image"]),
+                    _labels(parts["network_labels"]),
+                    _labels(parts["labels"]),
+                    stats,
+                )
+
+
+def _labels(message: Any) -> np.ndarray:
+    kind = np.uint8 if message.encoding == "mono8" else np.uint16
+    return np.frombuffer(message.data, kind).reshape(message.height, message.width)

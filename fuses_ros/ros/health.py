@@ -1,0 +1,129 @@
+"""The node's counts, and its health over the last few seconds (REP 107)."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..settings import NodeSettings
+
+OK, WARN, ERROR, STALE = range(4)
+WINDOW_SECONDS = 5.0
+OUTCOMES = ("received", "published", "dropped", "rejected")
+
+
+class Event(NamedTuple):
+    time: float
+    outcome: str
+    latency_ms: float = 0.0
+    over_budget: bool = False
+    gap: float = 0.0
+    cause: str = ""
+
+
+class Report(NamedTuple):
+    level: int
+    text: str
+    values: dict[str, object]
+
+
+class Health:
+    """Every frame received is later published, dropped for a newer one, or rejected."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic):
+        self._clock, self._lock = clock, threading.Lock()
+        self._counts = dict.fromkeys(OUTCOMES, 0)
+        self._events: deque[Event] = deque()
+        self.restart()
+
+    def restart(self) -> None:
+        """Judge from now on. The counts go on."""
+        with self._lock:
+            self._events.clear()
+            self._started = self._last_image = self._last_progress = self._clock()
+
+    def count(
+        self,
+        outcome: str,
+        latency_ms: float = 0.0,
+        over_budget: bool = False,
+        gap: float = 0.0,
+        cause: str = "",
+    ) -> dict[str, int]:
+        """Note what became of a frame, and return the counts."""
+        with self._lock:
+            now = self._clock()
+            if outcome == "received":
+                self._last_image = now
+            if outcome in ("published", "rejected") or not self._in_hand():
+                self._last_progress = now
+            self._counts[outcome] += 1
+            self._events.append(Event(now, outcome, latency_ms, over_budget, gap, cause))
+            self._forget(now)
+            return dict(self._counts)
+
+    def report(self, limits: NodeSettings) -> Report:
+        with self._lock:
+            now = self._clock()
+            self._forget(now)
+            recent = {
+                outcome: [e for e in self._events if e.outcome == outcome] for outcome in OUTCOMES
+            }
+            values: dict[str, object] = {**self._counts}
+            silence, stuck = (
+                now - self._last_image,
+                now - self._last_progress if self._in_hand() else 0.0,
+            )
+        received, published, dropped, rejected = recent.values()
+        seconds = min(max(now - self._started, 1e-3), WINDOW_SECONDS)
+        rate, drops = len(received) / seconds, len(dropped) / max(len(received), 1)
+        p50, p95, p99 = np.percentile([e.latency_ms for e in published] or [0], [50, 95, 99])
+        overruns = sum(e.over_budget for e in published) / max(len(published), 1)
+        gap = float(np.mean([e.gap for e in published if math.isfinite(e.gap)] or [0]))
+        figures = {
+            "input_hz": rate,
+            "output_hz": len(published) / seconds,
+            "dropped_share": drops,
+            "latency_p50_ms": p50,
+            "latency_p95_ms": p95,
+            "latency_p99_ms": p99,
+            "over_budget_share": overruns,
+            "relative_gap": gap,
+        }
+        values.update({name: f"{figure:.4g}" for name, figure in figures.items()})
+        if silence > limits.stale_after:
+            return Report(STALE, f"no images for {silence:.0f} s", values)
+        cause, slow = rejected[-1].cause if rejected else "", f"latency is {p95:.0f} ms"
+        settled = now - self._started > limits.stale_after
+        checks = (
+            (ERROR, rejected and not published, f"every frame is rejected: {cause}"),
+            (ERROR, stuck * 1e3 > limits.error_latency_ms, f"no labels for {stuck:.0f} s"),
+            (ERROR, p95 > limits.error_latency_ms, slow),
+            (WARN, rejected and published, f"{len(rejected)} frames rejected: {cause}"),
+            (WARN, limits.error_latency_ms >= p95 > limits.warn_latency_ms, slow),
+            (WARN, settled and rate < limits.warn_input_rate, f"input rate is {rate:.1f} Hz"),
+            (WARN, drops > limits.warn_dropped, f"{drops:.0%} of frames dropped"),
+            (
+                WARN,
+                overruns > limits.warn_over_budget,
+                f"{overruns:.0%} of solves ran out of budget",
+            ),
+            (WARN, gap > limits.warn_gap, f"proved gap is {gap:.1%}"),
+        )
+        faults = [(level, text) for level, failed, text in checks if failed]
+        if not faults:
+            return Report(OK, "ok" if received else "waiting for images", values)
+        return Report(faults[0][0], "; ".join(text for _, text in faults), values)
+
+    def _in_hand(self) -> int:
+        return 2 * self._counts["received"] - sum(self._counts.values())
+
+    def _forget(self, now: float) -> None:
+        while self._events and self._events[0].time < now - WINDOW_SECONDS:
+            self._events.popleft()

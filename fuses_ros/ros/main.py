@@ -1,0 +1,93 @@
+"""Entry points of the nodes: start, spin, and end cleanly on Ctrl-C or SIGTERM."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
+LARGE_IMAGES_PROFILE = Path(__file__).with_name("large_images.xml")
+
+
+def segmentation() -> int:
+    def create() -> Any:
+        from .node import FusesNode
+
+        return FusesNode()
+
+    return _run("fuses_node", create)
+
+
+def camera() -> int:
+    def create() -> Any:
+        from .camera import CameraNode
+
+        return CameraNode()
+
+    return _run("fuses_camera", create)
+
+
+def ros_is_installed() -> bool:
+    return importlib.util.find_spec("rclpy") is not None
+
+
+def allow_large_images() -> None:
+    """Give Fast DDS our profile for large messages, unless the user has chosen its transports."""
+    chosen = (*PROFILE_VARIABLES, "FASTDDS_BUILTIN_TRANSPORTS")
+    if not any(name in os.environ for name in chosen) and not any(
+        Path().glob("DEFAULT_FAST*_PROFILES.xml")
+    ):
+        old = os.environ.get("ROS_DISTRO") in ("humble", "iron", "jazzy")
+        os.environ[PROFILE_VARIABLES[old]] = str(LARGE_IMAGES_PROFILE)
+
+
+def _run(program: str, create: Callable[[], Any]) -> int:
+    """Spin a node until it is `finished` or a signal comes. It needs `failure` and `close` too."""
+    # Starting up can mean a minute of compiling, which no exception interrupts cleanly.
+    _on_signals(lambda: os._exit(0))
+    if {"-h", "--help"} & set(sys.argv[1:2]):
+        print(
+            f"usage: {program} --ros-args [-r image:=TOPIC] [-p NAME:=VALUE]... [--params-file FILE]"
+        )
+        print("docs/node.md lists the topics and parameters.")
+        return 0
+    if not ros_is_installed():
+        print(f"{program}: no rclpy; source ROS 2, or install the extra `ros`", file=sys.stderr)
+        return 1
+    allow_large_images()
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        node = create()
+    except Exception as error:  # bad arguments or parameters, in any of rclpy's many exceptions
+        print(f"{program}: {' '.join(str(error).split())}", file=sys.stderr)
+        rclpy.try_shutdown()
+        return 1
+    stop, executor = threading.Event(), SingleThreadedExecutor()
+    _on_signals(stop.set)
+    executor.add_node(node)
+    while not stop.is_set() and not node.finished:
+        try:
+            executor.spin_once(timeout_sec=0.1)
+        except Exception as error:  # such as a lifecycle transition that does not exist
+            node.get_logger().error(f"{type(error).__name__}: {error}", throttle_duration_sec=1)
+    node.close()
+    node.destroy_node()
+    rclpy.try_shutdown()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)  # launch passes on a Ctrl-C that we already had
+    return 1 if node.failure else 0
+
+
+def _on_signals(action: Callable[[], object]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: action())

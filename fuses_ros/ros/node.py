@@ -1,0 +1,205 @@
+"""The segmentation node. It only moves messages: the work is the `Segmenter`'s."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import time
+import traceback
+from collections.abc import Sequence
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import CompressedImage, Image
+from std_msgs.msg import Header
+
+from ..declaration import checked, declared
+from ..media.encodings import Decoder
+from ..settings import NodeSettings, Settings
+from ..vision.outputs import as_text
+from ..vision.segmenter import Segmenter
+from . import parameters
+from .bridge import find_converter
+from .health import ERROR, OK, STALE, Health
+from .messages import diagnostic_message, nanoseconds
+from .parameters import QOS_OVERRIDES
+from .publishers import Publishers
+from .silence import explain_silence
+from .worker import NewestOnlyWorker
+
+THROTTLE_SECONDS = 5.0
+PATIENCE_SECONDS = 3.0  # for the last frame at exit; launch sends SIGTERM after five
+SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
+
+
+class FusesNode(LifecycleNode):
+    """Configuring loads and warms the model; activating subscribes."""
+
+    def __init__(self, **options: Any):
+        super().__init__("fuses", **options)
+        self.finished, self.failure = False, ""
+        self._settings: Settings = parameters.declare(self, Settings)
+        self._options: NodeSettings = parameters.declare(self, NodeSettings)
+        parameters.warn_of_misspellings(self)
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self._segmenter: Segmenter | None = None
+        self._worker: NewestOnlyWorker[tuple[Any, float]] | None = None
+        self._input: Any = None
+        self._topic = self.resolve_topic_name("image")
+        if self._options.image_transport == "compressed":
+            self._topic += "/compressed"
+        self._converter, note = find_converter()
+        self.get_logger().info(note)
+        self._health, self._out = Health(), Publishers(self)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        # On the steady clock, so that health is still told while a bag is paused.
+        self.create_timer(1.0, self._report_health, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        if self._options.autostart:
+            self.finished = (
+                self.trigger_configure() != SUCCESS or self.trigger_activate() != SUCCESS
+            )
+
+    def on_configure(self, _: Any) -> Any:
+        self.get_logger().info(
+            "warming up; the first start on a machine compiles for about a minute"
+        )
+        return self._attempt(
+            "configure", lambda: self._install(Segmenter(**dataclasses.asdict(self._settings)))
+        )
+
+    def on_activate(self, _: Any) -> Any:
+        return self._attempt("activate", self._subscribe)
+
+    def on_deactivate(self, _: Any) -> Any:
+        self._unsubscribe()
+        return SUCCESS
+
+    def on_cleanup(self, _: Any) -> Any:
+        self._unsubscribe()
+        self._segmenter = None
+        return SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def close(self) -> None:
+        if self._worker and not self._worker.close(PATIENCE_SECONDS):
+            os._exit(0)  # nothing interrupts a network that is running
+
+    def _attempt(self, transition: str, action: Any) -> Any:
+        try:
+            action()
+        except Exception as error:  # rclpy would swallow it without a word
+            self.failure = f"cannot {transition}: {error}"
+            self.get_logger().error(self.failure)
+            return FAILURE
+        self.failure = ""
+        return SUCCESS
+
+    def _install(self, segmenter: Segmenter) -> None:
+        """Make a segmenter the current one, once it has proved to work."""
+        segmenter.warm_up()
+        if self._segmenter is None or self._segmenter.network is not segmenter.network:
+            self.get_logger().info(
+                f"loaded {segmenter.network.path.name}: {len(segmenter.classes)} classes"
+            )
+            self._out.classes(segmenter.classes)
+        self._segmenter = segmenter
+
+    def _subscribe(self) -> None:
+        kind = CompressedImage if self._options.image_transport == "compressed" else Image
+        qos = QoSProfile(depth=5, reliability=ReliabilityPolicy[self._options.reliability.upper()])
+        # Subscribing to the name before remapping, where we can, keeps a rule from applying twice.
+        name = "image" if kind is Image else self._topic
+        self._input = self.create_subscription(
+            kind, name, self._on_image, qos, qos_overriding_options=QOS_OVERRIDES
+        )
+        self._decoder = Decoder(self._options.max_pixels, self._converter)
+        self._health.restart()
+        self._worker = NewestOnlyWorker(self._process, lambda: self._health.count("dropped"))
+        self.get_logger().info(f"ready: listening on {self._input.topic_name}")
+
+    def _unsubscribe(self) -> None:
+        if self._worker and self._segmenter:
+            self.destroy_subscription(self._input)
+            self._worker.close()
+            self._segmenter.reset()
+        self._worker = self._input = None
+
+    def _on_image(self, message: Any) -> None:
+        if self._worker:
+            self._health.count("received")
+            self._worker.submit((message, time.perf_counter()))
+
+    def _process(self, item: tuple[Any, float]) -> None:
+        """Segment and publish one frame, on the worker's thread."""
+        (message, arrived), began = item, time.perf_counter()
+        segmenter, options = self._segmenter, self._options
+        assert segmenter
+        try:
+            self._decoder.max_pixels = options.max_pixels
+            bgr = self._decoder(message)
+            result = segmenter(bgr, nanoseconds(message.header.stamp) / 1e9)
+            self._out.images(message.header, bgr, result, segmenter, options)
+        except Exception as error:
+            self._reject(error)
+            return
+        ended, solution = time.perf_counter(), result.solution
+        times = {
+            "node_ms": round((ended - began) * 1e3, 3),
+            "latency_ms": round((ended - arrived) * 1e3, 3),
+        }
+        counts = self._health.count(
+            "published", times["latency_ms"], solution.status == "budget", solution.relative_gap
+        )
+        self._out.stats(message.header, result, {**times, **counts})
+
+    def _reject(self, error: Exception) -> None:
+        self._health.count("rejected", cause=str(error) or type(error).__name__)
+        if isinstance(error, ValueError):
+            self.get_logger().warning(
+                f"skipped a frame on {self._topic}: {error}", throttle_duration_sec=THROTTLE_SECONDS
+            )
+        else:
+            self.get_logger().error(
+                f"failed on a frame on {self._topic}:\n{traceback.format_exc()}",
+                throttle_duration_sec=THROTTLE_SECONDS,
+            )
+
+    def _on_parameters(self, changes: Sequence[Any]) -> SetParametersResult:
+        def among(settings_class: Any) -> dict[str, Any]:
+            return checked(
+                settings_class,
+                {p.name: p.value for p in changes if p.name in declared(settings_class)},
+            )
+
+        try:
+            pipeline, options = among(Settings), among(NodeSettings)
+            if pipeline and self._segmenter:
+                self._install(self._segmenter.with_settings(**pipeline))
+        except Exception as error:  # whatever it was, the old segmenter goes on
+            self.get_logger().warning(f"kept the old parameters: {error}")
+            return SetParametersResult(successful=False, reason=str(error))
+        self._settings = dataclasses.replace(self._settings, **pipeline)
+        self._options = dataclasses.replace(self._options, **options)
+        return SetParametersResult(successful=True)
+
+    def _report_health(self) -> None:
+        level, text, values = self._health.report(self._options)
+        if self._input is None:
+            idle = "inactive" if self._segmenter else "unconfigured"
+            level, text = (ERROR, self.failure) if self.failure else (OK, idle)
+        elif level == STALE:
+            text += f": {explain_silence(self, self._input.topic_name, self._input)}"
+            self.get_logger().warning(text, throttle_duration_sec=2 * THROTTLE_SECONDS)
+        values.update(topic=self._topic, publishers=self.count_publishers(self._topic))
+        header, name = (
+            Header(stamp=self.get_clock().now().to_msg()),
+            self.get_fully_qualified_name(),
+        )
+        self._diagnostics.publish(
+            diagnostic_message(header, f"{name}: segmentation", level, text, as_text(values))
+        )

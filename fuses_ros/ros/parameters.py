@@ -1,0 +1,63 @@
+"""Declared settings as ROS parameters."""
+
+from __future__ import annotations
+
+import difflib
+from typing import Any
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.qos_overriding_options import QoSOverridingOptions, QoSPolicyKind
+
+from ..declaration import Setting, declared
+
+QOS_OVERRIDES = QoSOverridingOptions(
+    [
+        QoSPolicyKind.HISTORY,
+        QoSPolicyKind.DEPTH,
+        QoSPolicyKind.RELIABILITY,
+        QoSPolicyKind.DURABILITY,
+    ]
+)
+
+
+def declare(node: Any, settings_class: Any) -> Any:
+    """Declare a parameter for each setting, and return the settings that the node was given."""
+    settings, values = declared(settings_class), {}
+    given = node._parameter_overrides  # rclpy has no public way to see these before declaring them
+    for name, setting in settings.items():
+        value = given[name].value if name in given else None
+        # On a command line, `source:=0` arrives as a number.
+        values[name] = setting.check(
+            str(value) if isinstance(setting.default, str) and value is not None else value
+        )
+        node.declare_parameter(name, values[name], _descriptor(setting), ignore_override=True)
+    return settings_class(**values)
+
+
+def warn_of_misspellings(node: Any) -> None:
+    """ROS ignores a parameter that a node does not have, and so would hide a typing error."""
+    for name in node._parameter_overrides:
+        if not node.has_parameter(name) and not name.startswith("qos_overrides"):
+            near = difflib.get_close_matches(name.lower(), node.get_parameters_by_prefix(""), n=1)
+            node.get_logger().warning(
+                f"unknown parameter {name!r}" + (f"; did you mean {near[0]!r}?" if near else "")
+            )
+
+
+def _descriptor(setting: Setting) -> ParameterDescriptor:
+    descriptor = ParameterDescriptor(
+        description=setting.help,
+        additional_constraints=setting.allowed,
+        read_only=not setting.live,
+        dynamic_typing=setting.limits is not None,  # so that 5 does for 5.0
+    )
+    if setting.limits and isinstance(setting.default, int):
+        low, high = map(int, setting.limits)
+        descriptor.integer_range = [IntegerRange(from_value=low, to_value=high, step=1)]
+    elif setting.limits:
+        descriptor.floating_point_range = [
+            FloatingPointRange(
+                from_value=float(setting.limits[0]), to_value=float(setting.limits[1])
+            )
+        ]
+    return descriptor
