@@ -16,3 +16,26 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip(f"no test data at {folder}; set FUSES_TEST_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def street():
+    """Eight frames of the synthetic drive at 15 Hz, each an image and its exact labels."""
+    from fuses_ros.media.drive import SyntheticDrive
+
+    drive = SyntheticDrive(seed=5, size=(320, 240))
+    return [drive.render(index / 15) for index in range(8)]
+
+
+@pytest.fixture(scope="session")
+def _starter():
+    from fuses_ros import Segmenter
+
+    segmenter = Segmenter()
+    segmenter.warm_up()  # and so fills the kernel cache for the processes that tests start
+    return segmenter
+
+
+@pytest.fixture
+def segmenter(_starter):
+    return _starter.with_settings()

@@ -109,14 +109,16 @@ def _from_files(files: list[Path], limit_ms: float) -> tuple[list[Any], Any]:
     from ..evaluation.figures import cropped
     from ..evaluation.solver_bench import read_case
 
-    cases = []
+    cases, problems = [], []
     for file in files:
         try:
             cases.append(read_case(file, limit_ms))
         except ValueError as error:
-            print(f"fuses: leaving out {error}", file=sys.stderr)
+            problems.append(str(error))
     if not cases:
-        raise ValueError("no problem could be read")
+        raise ValueError(problems[0])
+    for problem in problems:
+        print(f"fuses: leaving out {problem}", file=sys.stderr)
     few = [case.mrf for case in cases[:FIGURE_PROBLEMS]]
     return cases, (
         [cropped(mrf, -(-mrf.num_nodes * fifths // 5)) for mrf in few] for fifths in range(1, 6)

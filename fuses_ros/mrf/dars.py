@@ -39,7 +39,7 @@ def dars(search: Search) -> None:
     nodes, labels = core.num_nodes, core.num_labels
     if nodes * labels > MAX_ROWS:
         raise ValueError(f"dars takes {MAX_ROWS} nodes times labels; this has {nodes * labels}")
-    if not search.affords(sweeps=120, calls=30):
+    if not search.affords(sweeps=120, calls=50):
         return
     levels = core.unary.max(1)
     rewards = (levels[:, None] - core.unary).T / 2
@@ -65,7 +65,7 @@ def dars(search: Search) -> None:
         return signs.sum(0) - (2 - labels)
 
     for _ in range(options.max_iterations):
-        if not search.budget.affords(3 * stairs.reserve):
+        if not search.budget.affords(3 * stairs.reserve + search.seconds(0, calls=15)):
             break
         violation = minimize(INNER_TOLERANCE)
         if inner(violation, violation) < options.dual_tolerance**2 or search.solved:
@@ -73,7 +73,9 @@ def dars(search: Search) -> None:
         prices += step * violation
     else:
         search.hit_limit = True
-    if not search.solved and search.budget.affords(3 * stairs.reserve):
+    if not search.solved and search.budget.affords(
+        3 * stairs.reserve + search.seconds(0, calls=15)
+    ):
         minimize(FINAL_TOLERANCE)
     search.rank = stairs.rank
 

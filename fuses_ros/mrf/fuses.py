@@ -43,7 +43,7 @@ def paper_constant(mrf: PottsMRF) -> float:
 
 
 def _run(search: Search, quick: bool) -> None:
-    if not search.affords(sweeps=6, calls=6):
+    if not search.affords(sweeps=6, calls=25 if search.core.repulsion else 6):
         return
     core = search.core
     rank = core.num_labels + 1

@@ -79,7 +79,7 @@ def _expansion_capacities(
 
 def anneal(search: Search) -> None:
     """Seeded heat-bath annealing, for repulsive edges, where neither relaxation rounds well."""
-    if not search.affords(sweeps=10, calls=4):
+    if not search.affords(sweeps=10, calls=35):
         return
     core, labels, rng = search.core, search.incumbent(), np.random.default_rng(0)
     typical = (core.attraction + core.repulsion) / len(core.edges)

@@ -63,7 +63,7 @@ def solve(
 
 def _run(search: Search, method: str, refine: bool) -> None:
     mrf, budget = search.mrf, search.budget
-    budget.deadline -= search.seconds(sweeps=1, calls=2)  # for the fallback and the answer itself
+    budget.deadline -= search.seconds(sweeps=1, calls=4)  # for the fallback and the answer itself
     if not len(mrf.edges):
         search.prove_floor()
     elif refine and method in ("fuses", "exact"):

@@ -18,6 +18,7 @@ from .spheres import inner, multiply
 
 LANCZOS_STEPS, LANCZOS_RESTARTS = 40, 5
 MAX_BAND_ENTRIES = 2**25
+SCIPY_SECONDS = 3e-4  # that a call into SciPy takes, however small its matrix
 SECONDS_PER_ENTRY = 1e-8  # to lay out the band
 PRODUCTS_PER_SLICE = 200_000  # between looks at the deadline
 
@@ -35,7 +36,9 @@ def least_eigenpair(
     value = math.inf
     for _ in range(LANCZOS_RESTARTS):
         basis, alphas, betas = [vector / math.sqrt(inner(vector, vector))], [], [0.0]
-        for _ in budget.paced(min(LANCZOS_STEPS, len(vector)), sweep, reserve + 6 * sweep + 1e-4):
+        for _ in budget.paced(
+            min(LANCZOS_STEPS, len(vector)), sweep, reserve + 6 * sweep + SCIPY_SECONDS
+        ):
             image = diagonal * basis[-1] - multiply(graph, basis[-1])
             alphas.append(inner(image, basis[-1]))
             image -= alphas[-1] * basis[-1] + betas[-1] * basis[max(len(basis) - 2, 0)]

@@ -10,7 +10,7 @@ import numpy as np
 from ..simd import DOUBLES, padded
 from .graph import Graph
 from .search import Search
-from .spectrum import BandedMatrix, least_eigenpair
+from .spectrum import SCIPY_SECONDS, BandedMatrix, least_eigenpair
 from .spheres import dominant_diagonal, normalized, sweep, tangent_bound
 from .trust_region import LocalModel, TrustRegion
 
@@ -58,7 +58,7 @@ class Staircase:
     @property
     def reserve(self) -> float:
         """Time kept for the bound, the rounding and its energy."""
-        return 3 * self.sweep_seconds
+        return 3 * self.sweep_seconds + self.search.seconds(0, calls=3)
 
     def climb(self, tolerance: float, step_tolerance: float | None = None) -> None:
         """Go up until F is proved within `tolerance` of its maximum, or no more can be done.
@@ -135,7 +135,7 @@ class Staircase:
         Each unit by which its least eigenvalue is negative costs the bound two units a row.
         """
         budget, seconds = self.search.budget, self.sweep_seconds
-        if not budget.affords(self.reserve + 20 * seconds):
+        if not budget.affords(self.reserve + 20 * seconds + SCIPY_SECONDS):
             return False
         model, harmless = (
             LocalModel(self.graph, self.field, self.point),
@@ -153,7 +153,7 @@ class Staircase:
     def _prove_spectrum(self, multipliers: np.ndarray, shift: float) -> None:
         budget = self.search.budget
         if self._banded is None:
-            if not budget.affords(self.reserve + 25 * self.sweep_seconds + 3e-4):
+            if not budget.affords(self.reserve + 25 * self.sweep_seconds + 2 * SCIPY_SECONDS):
                 return
             self._banded = BandedMatrix(self.graph)
         for _ in range(8 if self._banded.fits else 0):

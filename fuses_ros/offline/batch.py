@@ -5,9 +5,12 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from typing import Any
+
+from tqdm import tqdm
 
 from ..extras import need
 from .job import Outcome, run_job
@@ -25,7 +28,7 @@ def run_serially(jobs: Sequence[Job], progress: bool) -> Results:
 def run_in_processes(jobs: Sequence[Job], processes: int) -> Results:
     # Spawned, not forked: ONNX Runtime's threads do not survive a fork.
     with ProcessPoolExecutor(
-        min(processes, len(jobs)), multiprocessing.get_context("spawn"), _ignore_interrupts
+        min(processes, len(jobs)), multiprocessing.get_context("spawn"), _start_worker
     ) as pool:
         futures = {pool.submit(_run_until_ended, job): job for job in jobs}
         try:
@@ -62,8 +65,9 @@ def _outcome(future: Any) -> Outcome:
         )
 
 
-def _ignore_interrupts() -> None:
+def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides, and sends SIGTERM
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which an ended worker would leak
 
 
 def _run_until_ended(job: Job) -> Outcome:

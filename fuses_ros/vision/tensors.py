@@ -127,7 +127,10 @@ def output_layouts(output: Any, size: tuple[int, int], classes: int | None) -> l
     }
     fitting = [layout for layout, shape in shapes.items() if _is_map(shape, size)]
     named = [layout for layout in fitting if shapes[layout][0] == classes]
-    return named or fitting
+    exact = [
+        layout for layout in fitting if shapes[layout][1] * size[0] == shapes[layout][2] * size[1]
+    ]
+    return named or exact or fitting
 
 
 def _is_map(shape: tuple[int, ...], size: tuple[int, int]) -> bool:

@@ -1,0 +1,37 @@
+"""Run benchmarks by name, on an idle machine: `make bench ARGS="budget frame"`."""
+
+from __future__ import annotations
+
+import argparse
+import os
+
+from fuses_ros.evaluation.tables import markdown
+
+from . import node, offline, pipeline, solver
+
+BENCHMARKS = {
+    "budget": solver.budget,
+    "scaling": solver.scaling,
+    "model": pipeline.model,
+    "superpixels": pipeline.superpixels,
+    "frame": pipeline.frame,
+    "transport": node.transport,
+    "startup": node.startup,
+    "overhead": node.overhead,
+    "soak": node.soak,
+    "memory": offline.memory,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"of {', '.join(BENCHMARKS)} (default: all)")
+    names = parser.parse_args().names or BENCHMARKS
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"no benchmark is named {unknown.pop()}")
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    for name in names:
+        print(f"\n## {name}\n", flush=True)
+        try:
+            print(markdown(BENCHMARKS[name]()), flush=True)
+        except FileNotFoundError as error:
+            print(f"skipped: {error}")

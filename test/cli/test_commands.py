@@ -1,0 +1,157 @@
+import importlib.util
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+
+from fuses_ros import Segmenter
+from fuses_ros.mrf import PottsMRF, save_problem
+from fuses_ros.settings import read_parameter_file
+from fuses_ros.vision.network import Network
+
+from ..evaluation.folders import write_labelled
+from ..graphs import blobs, pixel_classifier
+from ..mrf.problems import grid_arrays, optimum
+from .conftest import FUSES
+
+needs_contrib = pytest.mark.skipif(not hasattr(cv2, "ximgproc"), reason="this OpenCV has no LSC")
+
+
+@pytest.mark.parametrize(
+    "command", ["demo", "segment", "model", "evaluate", "tune", "solve", "bench"]
+)
+def test_help_has_an_example(fuses, command):
+    assert f"example: fuses {command}" in fuses(command, "--help").out
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, fuses_ros.cli as c; c.build_parser(); print({'numpy', 'cv2', 'numba'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [["solve"], ["model"], ["evaluate"], ["tune"], ["bench"], ["demo"], ["segment", "-o", "x"]],
+)
+def test_a_missing_input_is_one_line(fuses, command):
+    lines = fuses(*command, "missing.npz", status=1).err.splitlines()
+    assert "missing.npz: no such" in lines[-1] and all(line.startswith("fuses: ") for line in lines)
+
+
+def test_a_bad_flag_is_a_usage_error(fuses):
+    assert "did you mean 'trws'" in fuses("demo", "--solver", "trsw", status=2).err
+
+
+def test_solve(fuses):
+    arrays = grid_arrays(0, 3, 3)
+    save_problem(PottsMRF(*arrays), "p.uai")
+    found = json.loads(fuses("solve", "p.uai", "--json", "--budget-ms", 5000).out)
+    assert found["optimal"] and PottsMRF(*arrays).energy(found["labels"]) == pytest.approx(
+        optimum(*arrays)
+    )
+    assert (
+        json.loads(fuses("solve", "p.uai", "--json", "--method", "lbp", "--no-refine").out)[
+            "lower_bound"
+        ]
+        is None
+    )
+    assert "status       optimal" in fuses("solve", "p.uai").out
+
+
+def test_model_prints_a_description_that_reads_back_the_same(fuses, tmp_path):
+    path = pixel_classifier(tmp_path / "m.onnx", layout="nhwc", head="Softmax", description=None)
+    before, printed = Network(path)(blobs()), fuses("model", path).out
+    assert "layout: nhwc" in printed and "scores: probabilities" in printed
+    path.with_suffix(".yaml").write_text(printed)
+    np.testing.assert_array_equal(Network(path)(blobs()).planes, before.planes)
+
+
+@needs_contrib
+def test_evaluate(fuses, tmp_path, street, segmenter):
+    folder = write_labelled(tmp_path / "set", street[:3])
+    for part in ("images", "labels"):
+        (folder / part / "f0.png").rename(folder / part / "<b>&.png")
+    options = (
+        "--drive",
+        "--oracle-edges",
+        "--oracle-superpixels",
+        "--superpixels",
+        200,
+        "--report",
+        "r.html",
+    )
+    results = json.loads(fuses("evaluate", folder, "--json", *options).out)["results"]
+    accuracy = np.mean([segmenter(bgr).network_labels == truth for bgr, truth in street[:3]])
+    assert results["network"]["pixel_accuracy"] == pytest.approx(100 * accuracy)
+    assert len(results) == 7 and all(scores["flicker"] > 0 for scores in results.values())
+    assert (
+        results["oracle_superpixels"]["miou"]
+        > results["paper"]["miou"]
+        < results["default"]["miou"]
+    )
+    page = Path("r.html").read_text()
+    assert (
+        page.count('src="data:image/jpeg') == 12
+        and "&lt;b&gt;&amp;.png" in page
+        and "<b>" not in page
+    )
+    assert "--force" in fuses("evaluate", folder, *options, status=1).err
+
+
+def test_tune_undoes_bad_weights_with_one_network_run_a_frame(fuses, tmp_path, street, monkeypatch):
+    runs, real = [], Network.__call__
+    monkeypatch.setattr(Network, "__call__", lambda *arguments: runs.append(1) or real(*arguments))
+    folder = write_labelled(tmp_path / "set", street[:6])
+    found = json.loads(
+        fuses("tune", folder, "--drive", "--smoothing", 16, "--thin-protection", 0, "--json").out
+    )
+    assert len(runs) == 6 and (found["fitted_frames"], found["held_out_frames"]) == (4, 2)
+    assert found["held_out"]["tuned"]["miou"] > found["held_out"]["before"]["miou"]
+    tuned = read_parameter_file(Path("tuned.yaml"))
+    assert tuned == found["weights"] and Segmenter(**tuned).settings.smoothing == tuned["smoothing"]
+
+
+def test_bench_on_problems(fuses, tmp_path):
+    pytest.importorskip("matplotlib")
+    for seed in range(2):
+        save_problem(PottsMRF(*grid_arrays(seed, 5, 3, high=0.3)), tmp_path / f"grid_{seed}.npz")
+    means = json.loads(
+        fuses("bench", tmp_path, "--json", "--repeats", 1, "--figures", "figures").out
+    )
+    by_method = {mean["method"]: mean for mean in means}
+    assert by_method["exact"]["proved_optimal"] == 100 and by_method["exact"]["problems"] == 2
+    assert by_method["fuses"]["relaxation_gap"] > 0 and by_method["lbp"]["relaxation_gap"] is None
+    assert all(mean["energy_gap"] > -1e-4 for mean in means)
+    assert [cv2.imread(str(path)).shape for path in Path("figures").iterdir()] == [
+        (400, 640, 3)
+    ] * 3
+
+
+@needs_contrib
+def test_bench_on_images(fuses, tmp_path, street):
+    folder = write_labelled(tmp_path / "set", street[:2])
+    assert (
+        "paper200 (2)"
+        in fuses("bench", folder, "--superpixels", 200, "--methods", "fuses", "--repeats", 1).out
+    )
+
+
+@pytest.mark.parametrize("ros", [False, True])
+def test_demo(tmp_path, ros, _starter):
+    if ros and not importlib.util.find_spec("rclpy"):
+        pytest.skip("no rclpy")
+    command = [FUSES, "demo", "--max-frames", "10", *["--no-ros"] * (not ros)]
+    out = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert ("over ROS 2" if ros else "without ROS") in out
+    assert all(
+        word in out
+        for word in ("synthetic", "Frame rate", "Latency", "gap", str(tmp_path.resolve()))
+    )
+    assert cv2.imread(str(tmp_path / "demo_output/demo.png")).shape == (480, 1920, 3)
+    assert (
+        cv2.VideoCapture(str(tmp_path / "demo_output/demo.mp4")).get(cv2.CAP_PROP_FRAME_COUNT) >= 2
+    )

@@ -1,0 +1,84 @@
+"""Small real ONNX models, in every form that the tests need."""
+
+import cv2
+import numpy as np
+import onnx
+from onnx import TensorProto, helper, numpy_helper
+
+RAW = "scale: 1\nmean: 0\nstd: 255\n"
+
+
+def save(path, nodes, inputs, outputs, constants=None, description=None, external=False):
+    """`inputs` and `outputs` are lists of (name, type, shape)."""
+    values = [
+        [helper.make_tensor_value_info(*value) for value in side] for side in (inputs, outputs)
+    ]
+    weights = [
+        numpy_helper.from_array(np.asarray(v), name) for name, v in (constants or {}).items()
+    ]
+    graph = helper.make_graph(nodes, "test", *values, weights)
+    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 13)], ir_version=8)
+    onnx.save(
+        model, str(path), save_as_external_data=external, location="weights.bin", size_threshold=30
+    )
+    if description is not None:
+        path.with_suffix(".yaml").write_text(description, encoding="utf-8")
+    return path
+
+
+def pixel_classifier(
+    path,
+    weights=None,
+    size=(64, 48),
+    layout="nchw",
+    out_layout="nchw",
+    batch=True,
+    dtype=TensorProto.FLOAT,
+    stride=1,
+    head=None,
+    extra_outputs=(),
+    description=RAW,
+    external=False,
+):
+    """A 1x1 convolution. By default, class 0 is red, 1 is green and 2 is blue."""
+    weights = np.float32(8 * np.eye(3) if weights is None else weights)
+    nodes, constants = [], {"w": weights[..., None, None], "zero": np.array([0])}
+
+    def then(operation, *more, **attributes):
+        source = nodes[-1].output[0] if nodes else "image"
+        nodes.append(helper.make_node(operation, [source, *more], [f"t{len(nodes)}"], **attributes))
+
+    then("Cast", to=TensorProto.FLOAT)
+    if not batch:
+        then("Unsqueeze", "zero")
+    if layout == "nhwc":
+        then("Transpose", perm=[0, 3, 1, 2])
+    if stride > 1:
+        then("AveragePool", kernel_shape=[stride] * 2, strides=[stride] * 2)
+    then("Conv", "w")
+    if head:
+        then(head, **{"Softmax": {"axis": 1}, "ArgMax": {"axis": 1, "keepdims": 0}}.get(head, {}))
+    if out_layout == "nhwc":
+        then("Transpose", perm=[0, 2, 3, 1])
+    if not batch:
+        then("Squeeze", "zero")
+    out_type = TensorProto.INT64 if head == "ArgMax" else TensorProto.FLOAT
+    then("Cast", to=(out_type := dtype if dtype == TensorProto.FLOAT16 else out_type))
+    scores, names = nodes[-1].output[0], [*extra_outputs, "out"]
+    nodes += [
+        helper.make_node("Identity" if name == "out" else "Neg", [scores], [name]) for name in names
+    ]
+    sides, channels = list(size[::-1]) if size else ["h", "w"], [weights.shape[1]]
+    shape = [1] * batch + (channels + sides if layout == "nchw" else sides + channels)
+    outputs = [(name, out_type, None) for name in names]
+    return save(path, nodes, [("image", dtype, shape)], outputs, constants, description, external)
+
+
+def blobs(width=96, height=72, seed=0):
+    """A smooth image of many colours."""
+    coarse = np.random.default_rng(seed).integers(0, 256, (5, 6, 3), dtype=np.uint8)
+    return cv2.resize(coarse, (width, height), interpolation=cv2.INTER_CUBIC)
+
+
+def resized_argmax(planes, shape):
+    return np.argmax([cv2.resize(np.float32(plane), shape[1::-1]) for plane in planes], 0)

@@ -1,0 +1,170 @@
+"""Real nodes as real processes, each test in a ROS domain of its own."""
+
+import array
+import itertools
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from fuses_ros.ros.main import allow_large_images
+
+_domains = itertools.cycle(range(20 + os.getpid() % 20, 100))
+
+
+class Process:
+    def __init__(self, command, log, environment):
+        self._log = log
+        with log.open("wb") as file:
+            self.popen = subprocess.Popen(
+                command, stdout=file, stderr=file, env={**os.environ, **environment}
+            )
+
+    @property
+    def log(self):
+        return self._log.read_text(errors="replace")
+
+    def stop(self, number=signal.SIGTERM):
+        self.popen.send_signal(number)
+        return self.popen.wait(20)
+
+
+class World:
+    """The test's own node, and the processes that it talks to."""
+
+    def __init__(self, folder, domain):
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+
+        self._folder, self._processes, self._context = folder, [], rclpy.Context()
+        rclpy.init(args=[], context=self._context, domain_id=domain)
+        self.node = rclpy.create_node("probe", context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+
+    def close(self):
+        for process in self._processes:
+            try:
+                process.stop()
+            except subprocess.TimeoutExpired:
+                process.popen.kill()
+            print(process.log)
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.try_shutdown()
+
+    def start(self, *arguments, program="fuses_node", ready=True, environment=None, **parameters):
+        command = [str(Path(sys.executable).with_name(program)), "--ros-args", *arguments]
+        for name, value in parameters.items():
+            command += ["-p", f"{name}:={value}"]
+        process = Process(command, self._folder / f"{len(self._processes)}.log", environment or {})
+        self._processes.append(process)
+        if ready and program == "fuses_node":
+            self.until(lambda: "ready" in process.log or process.popen.poll() is not None, 120)
+            assert process.popen.poll() is None, process.log
+        return process
+
+    def until(self, condition, seconds=30):
+        deadline = time.monotonic() + seconds
+        while not (found := condition()):
+            assert time.monotonic() < deadline, "waited in vain"
+            self._executor.spin_once(timeout_sec=0.02)
+        return found
+
+    def pause(self, seconds):
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > end)
+
+    def listen(self, kind, topic, qos=200):
+        """The list into which a topic's messages will come."""
+        heard = []
+        self.node.create_subscription(kind, topic, heard.append, qos)
+        return heard
+
+    def call(self, kind, service, **fields):
+        client = self.node.create_client(kind, service)
+        self.until(client.service_is_ready)
+        self.pause(0.2)  # for the reply's way back to be discovered
+        future = client.call_async(kind.Request(**fields))
+        self.until(future.done, 120)
+        self.node.destroy_client(client)
+        return future.result()
+
+    def set(self, name, value, node="/fuses"):
+        from rcl_interfaces.srv import SetParameters
+        from rclpy.parameter import Parameter
+
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return self.call(SetParameters, f"{node}/set_parameters", parameters=parameters).results[0]
+
+    def camera(self, topic="/image", node="/fuses", outputs=("labels",), compressed=False, qos=10):
+        return Camera(self, topic, node, outputs, compressed, qos)
+
+
+class Camera:
+    """Sends frames to a node, and keeps what comes back."""
+
+    def __init__(self, world, topic, node, outputs, compressed, qos):
+        from diagnostic_msgs.msg import DiagnosticArray
+        from sensor_msgs.msg import CompressedImage, Image
+
+        self._world, self._kind, self._seconds = (
+            world,
+            CompressedImage if compressed else Image,
+            100,
+        )
+        self.publisher = world.node.create_publisher(self._kind, topic, qos)
+        self.heard = {name: world.listen(Image, f"{node}/{name}") for name in outputs}
+        self.heard["stats"] = world.listen(DiagnosticArray, f"{node}/stats")
+
+    def connect(self):
+        self._world.until(self.publisher.get_subscription_count)
+        self._world.pause(0.7)
+        return self
+
+    def send(self, fields, stamp=None):
+        """Without a stamp, frames are seconds apart, and so are segmented as stills."""
+        self._seconds += 2
+        message = self._kind(**{**vars(fields), "data": array.array("B", fields.data)})
+        message.header.frame_id = "optical"
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(
+            stamp or self._seconds * 10**9 + 123, 10**9
+        )
+        self.publisher.publish(message)
+        return message.header
+
+    def ask(self, fields, stamp=None):
+        """Send a frame, and return each output that carries exactly its header."""
+        for messages in self.heard.values():
+            messages.clear()
+        header = self.send(fields, stamp)
+
+        def answers():
+            found = {
+                name: m
+                for name, messages in self.heard.items()
+                for m in messages
+                if m.header == header
+            }
+            return len(found) == len(self.heard) and found
+
+        return self._world.until(answers)
+
+
+def values(message):
+    return {pair.key: pair.value for pair in message.status[0].values}
+
+
+@pytest.fixture
+def world(tmp_path, monkeypatch, _starter):
+    pytest.importorskip("rclpy")
+    domain = next(_domains)
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(domain))
+    allow_large_images()
+    world = World(tmp_path, domain)
+    yield world
+    world.close()

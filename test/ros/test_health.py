@@ -1,0 +1,38 @@
+import pytest
+
+from fuses_ros.ros.health import ERROR, OK, STALE, WARN, Health
+from fuses_ros.settings import NodeSettings
+
+
+def report(period=0.1, outcomes=("published",), silence=0.0, **details):
+    now = [0.0]
+    health = Health(lambda: now[0])
+    for index in range(100):
+        now[0] += period
+        health.count("received")
+        if outcome := outcomes[index % len(outcomes)]:
+            health.count(outcome, **details)
+    now[0] += silence
+    return health.report(NodeSettings())
+
+
+@pytest.mark.parametrize(
+    ("stream", "level", "text"),
+    [
+        ({}, OK, "ok"),
+        ({"gap": float("inf")}, OK, "ok"),
+        ({"silence": 4}, STALE, "no images for 4 s"),
+        ({"period": 2}, WARN, "input rate"),
+        ({"outcomes": ("published", *["dropped"] * 9)}, WARN, "dropped"),
+        ({"outcomes": ("published", "rejected"), "cause": "short"}, WARN, "rejected: short"),
+        ({"outcomes": ("rejected",), "cause": "depth"}, ERROR, "every frame is rejected: depth"),
+        ({"outcomes": (None,)}, ERROR, "no labels for 10 s"),
+        ({"latency_ms": 600}, WARN, "latency is 600 ms"),
+        ({"latency_ms": 3000}, ERROR, "latency is 3000 ms"),
+        ({"over_budget": True}, WARN, "budget"),
+        ({"gap": 0.9}, WARN, "gap is 90.0%"),
+    ],
+)
+def test_levels(stream, level, text):
+    found = report(**stream)
+    assert found.level == level and text in found.text

@@ -1,0 +1,178 @@
+"""Frames into the installed node over DDS, and what comes back."""
+
+import cv2
+import numpy as np
+import pytest
+
+from fuses_ros.media.encodings import Decoder
+
+from ..graphs import RAW, blobs, pixel_classifier
+from ..media.images import ENCODINGS, compressed, encode
+from ..media.recordings import pixels
+from .conftest import values
+
+
+def raw(bgr):
+    return encode(bgr, "bgr8")[0]
+
+
+def test_every_output_equals_the_segmenters(world, segmenter, street):
+    world.start()
+    camera = world.camera(
+        outputs=("labels", "confidence", "color", "overlay", "network_labels")
+    ).connect()
+    for index, (bgr, _) in enumerate(street[:4]):
+        stamp = 10**10 + index * 66_000_000
+        answers, expected = camera.ask(raw(bgr), stamp), segmenter(bgr, stamp / 1e9)
+        stats = values(answers.pop("stats"))
+        for name, image in answers.items():
+            colour = name in ("color", "overlay")
+            assert (image.encoding, image.height, image.width) == (
+                "rgb8" if colour else "mono8",
+                240,
+                320,
+            )
+            assert image.step == 320 * (3 if colour else 1)
+        np.testing.assert_array_equal(pixels(answers["labels"]), expected.labels)
+        np.testing.assert_array_equal(pixels(answers["network_labels"]), expected.network_labels)
+        np.testing.assert_array_equal(pixels(answers["color"]), segmenter.colors[expected.labels])
+        np.testing.assert_allclose(
+            pixels(answers["confidence"]), 255 * expected.confidence, atol=0.51
+        )
+        blend = (bgr[..., ::-1] / 2 + segmenter.colors[expected.labels] / 2)[:, 200:]
+        np.testing.assert_allclose(pixels(answers["overlay"])[:, 200:], blend, atol=1)
+        assert float(stats["lower_bound"]) <= float(stats["energy"]) == expected.solution.energy
+        assert (stats["status"], stats["dropped"]) == (expected.solution.status, "0")
+        assert int(stats["nodes"]) == expected.problem.num_nodes and float(stats["solve_ms"]) > 0
+
+
+def test_every_encoding_and_a_changing_size(world, tmp_path):
+    from fuses_ros import Segmenter
+
+    model = pixel_classifier(tmp_path / "m.onnx")
+    world.start(model=model)
+    camera, segmenter = world.camera().connect(), Segmenter(model)
+    for index, encoding in enumerate(ENCODINGS):
+        size = [(96, 72), (33, 17), (1, 1), (2, 50)][index % 4]
+        message = encode(blobs(*size), encoding, padding=index % 3, big_endian=index % 2)[0]
+        labels = camera.ask(message)["labels"]
+        assert (labels.width, labels.height, labels.step) == (*size, size[0])
+        np.testing.assert_array_equal(
+            pixels(labels), segmenter(Decoder()(message)).labels.squeeze()
+        )
+
+
+def test_compressed_input_follows_the_remapping_and_survives_corruption(world, segmenter, street):
+    node = world.start("-r", "image:=/cam/rgb", image_transport="compressed")
+    camera = world.camera("/cam/rgb/compressed", compressed=True).connect()
+    broken = compressed(street[0][0])
+    broken.data = broken.data[:2000]
+    camera.send(broken)
+    world.until(lambda: "skipped a frame on /cam/rgb/compressed: the JPEG is corrupt" in node.log)
+    for suffix, description in (
+        (".jpg", "jpg"),
+        (".jpg", "rgb8; jpeg compressed bgr8"),
+        (".png", "png"),
+    ):
+        message = compressed(street[0][0], suffix, description)
+        decoded = cv2.imdecode(np.frombuffer(message.data, np.uint8), cv2.IMREAD_COLOR)
+        np.testing.assert_array_equal(
+            pixels(camera.ask(message)["labels"]), segmenter(decoded).labels
+        )
+
+
+def test_bad_frames_are_skipped_counted_and_told_once(world):
+    node = world.start(max_pixels=10_000)
+    camera, bad = (
+        world.camera().connect(),
+        [raw(blobs()) for _ in range(3)] + [raw(blobs(200, 200))],
+    )
+    bad[0].data, bad[1].height, bad[2].encoding = b"abc", 0, "32FC1"
+    for count, message in enumerate(bad, 1):
+        camera.send(message)
+        world.pause(0.3)
+        assert values(camera.ask(raw(blobs()))["stats"])["rejected"] == str(count)
+    assert "skipped a frame on /image: its buffer is short" in node.log
+    assert node.log.count("skipped a frame") < len(bad)
+
+
+def test_a_network_that_fails_on_a_frame_is_told_and_the_node_goes_on(world, tmp_path):
+    from diagnostic_msgs.msg import DiagnosticArray
+    from onnx import TensorProto, helper
+
+    from ..graphs import save
+
+    nodes = [
+        helper.make_node("ReduceMax", ["x"], ["most"]),
+        helper.make_node("Div", ["x", "most"], ["y"]),
+    ]
+    ends = [("x", TensorProto.FLOAT, [1, 3, 48, 64])], [("y", TensorProto.FLOAT, None)]
+    node = world.start(model=save(tmp_path / "m.onnx", nodes, *ends, description=RAW))
+    camera, health = world.camera().connect(), world.listen(DiagnosticArray, "/diagnostics")
+    camera.send(raw(np.zeros((48, 64, 3), np.uint8)))
+    world.until(
+        lambda: any(m.status[0].level == b"\x02" and "NaN" in m.status[0].message for m in health)
+    )
+    assert "NaN" in node.log and camera.ask(raw(blobs()))
+
+
+def test_a_flood_is_dropped_counted_and_ends_on_the_newest(world, street):
+    world.start("-p", "qos_overrides./image.subscription.depth:=100", reliability="reliable")
+    camera, frame = world.camera(qos=100).connect(), raw(street[0][0])
+    for _ in range(59):
+        camera.send(frame)
+    stats = values(camera.ask(frame)["stats"])
+    assert int(stats["dropped"]) > 0
+    assert int(stats["received"]) == 60 == int(stats["published"]) + int(stats["dropped"])
+
+
+def test_1080p_arrives_best_effort(world):
+    from rclpy.qos import qos_profile_sensor_data
+
+    world.start()
+    camera = world.camera(qos=qos_profile_sensor_data).connect()
+    for _ in range(3):
+        assert camera.ask(raw(blobs(1920, 1080)))["labels"].width == 1920
+
+
+def test_many_classes_are_mono16(world, tmp_path):
+    weights = np.zeros((300, 3))
+    weights[299] = 9
+    world.start(model=pixel_classifier(tmp_path / "m.onnx", weights))
+    labels = world.camera().connect().ask(raw(blobs()))["labels"]
+    assert (labels.encoding, labels.step) == ("mono16", 192) and (pixels(labels) == 299).all()
+
+
+def test_label_info_is_latched_or_its_absence_is_said_once(world, segmenter):
+    import importlib.util
+
+    from rclpy.qos import DurabilityPolicy, QoSProfile
+
+    node = world.start()
+    if importlib.util.find_spec("vision_msgs") is None:
+        assert node.log.count("vision_msgs is not installed") == 1
+        return
+    from vision_msgs.msg import LabelInfo
+
+    heard = world.listen(
+        LabelInfo,
+        "/fuses/label_info",
+        QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL),
+    )
+    info = world.until(lambda: heard)[0]
+    assert [(entry.class_id, entry.class_name) for entry in info.class_map] == list(
+        enumerate(segmenter.classes)
+    )
+
+
+@pytest.mark.parametrize(
+    "fault", ["raise ImportError('built for NumPy 1')", "import os; os.abort()"]
+)
+def test_a_broken_cv_bridge_does_not_take_the_node_down(world, tmp_path, fault):
+    import os
+
+    (tmp_path / "cv_bridge.py").write_text(fault)
+    path = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
+    node = world.start(environment={"PYTHONPATH": path})
+    assert world.camera().connect().ask(encode(blobs(), "rgb8")[0])
+    assert "cv_bridge does not work here" in node.log

@@ -1,0 +1,138 @@
+"""The rules that hold the project together: imports, settings, docs and the kernel cache."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import pytest
+import yaml
+
+import fuses_ros
+from fuses_ros.declaration import declared, table
+from fuses_ros.settings import CameraSettings, NodeSettings, Settings, read_parameter_file
+
+from .conftest import ROOT
+
+# Modules at the top of the package are helpers that any layer may use, and that use no layer.
+MAY_IMPORT = {
+    "mrf": set(),
+    "media": set(),
+    "vision": {"mrf"},
+    "evaluation": {"mrf", "vision", "media"},
+    "offline": {"vision", "media"},
+    "ros": {"vision", "media"},
+    "cli": {"mrf", "vision", "media", "evaluation", "offline", "ros"},
+}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def imports_of(path):
+    package = path.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else ()
+            yield from (
+                [*base, *filter(None, (node.module or "").split(".")), alias.name]
+                for alias in node.names
+            )
+
+
+def test_imports_point_one_way():
+    for path in (ROOT / "fuses_ros").rglob("*.py"):
+        layer = path.relative_to(ROOT).parts[1]
+        for name in imports_of(path):
+            assert layer == "ros" or not re.fullmatch(r"rclpy|rcl_interfaces|\w+_msgs", name[0]), (
+                path
+            )
+            if name[0] == "fuses_ros" and name[1] in MAY_IMPORT and layer != "__init__.py":
+                assert name[1] in {layer, *MAY_IMPORT.get(layer, ())}, f"{path} imports {name[1]}"
+
+
+def test_the_solvers_load_no_vision_or_ros():
+    code = "import sys, fuses_ros.mrf; print({'cv2', 'onnxruntime', 'rclpy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_version_is_the_same_everywhere():
+    assert ElementTree.parse(ROOT / "package.xml").findtext("version") == fuses_ros.__version__
+    assert f'version="{fuses_ros.__version__}"' in (ROOT / "setup.py").read_text()
+
+
+def test_the_config_file_holds_every_default():
+    defaults = {
+        name: s.default for name, s in (declared(Settings) | declared(NodeSettings)).items()
+    }
+    found = yaml.safe_load((ROOT / "config/fuses.yaml").read_text())["/**"]["ros__parameters"]
+    assert found == defaults | {"budget_ms": 20.0}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "/**:\n  ros__parameters:\n    smoothing: 4\n    temporal: false\n    use_sim_time: true\n",
+        "left:\n  fuses:\n    ros__parameters: {smoothing: 4.0, temporal: no}\ncam:\n  ros__parameters: {x: 1}\n",
+        "Smoothing: '4'\r\nTEMPORAL: False\r\n",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_parameter_files(tmp_path, text, encoding):
+    (tmp_path / "p.yaml").write_bytes(text.encode(encoding))
+    assert read_parameter_file(tmp_path / "p.yaml") == {"smoothing": 4.0, "temporal": False}
+
+
+@pytest.mark.parametrize("settings", [Settings, NodeSettings, CameraSettings])
+def test_the_docs_show_the_declared_settings(settings):
+    assert table(settings) in (ROOT / "docs/node.md").read_text(), (
+        f"paste this there:\n{table(settings)}"
+    )
+
+
+def test_links_in_the_docs_lead_somewhere():
+    links = [
+        (page, link)
+        for page in PAGES
+        for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text())
+    ]
+    assert links and [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/solvers.md"])
+def test_python_examples_run(name, tmp_path, monkeypatch, street):
+    import cv2
+
+    monkeypatch.chdir(tmp_path)
+    cv2.imwrite("street.png", street[0][0])
+    names = {}
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / name).read_text(), re.DOTALL):
+        exec(code, names)
+    solution = names.get("solution") or names["result"].solution
+    assert solution.lower_bound <= solution.energy
+
+
+@pytest.mark.parametrize("home", ["writable", "unwritable"])
+def test_kernels_are_cached_when_the_install_is_read_only(tmp_path, home):
+    """A file stands where each cache folder would go, which stops even root."""
+    shutil.copytree(
+        ROOT / "fuses_ros", tmp_path / "fuses_ros", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for blocked in ("fuses_ros/mrf/__pycache__", "unwritable"):
+        (tmp_path / blocked).touch()
+    environment = {
+        k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
+    }
+    environment |= {"HOME": str(tmp_path / home), "TMPDIR": str(tmp_path)}
+    code = (
+        "import numpy; from fuses_ros.mrf.problem import _weight_sums as kernel; kernel(numpy.ones(2));"
+        "print(len(kernel.stats.cache_hits), kernel.targetoptions['nogil'])"
+    )
+    runs = [
+        subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment)
+        for _ in range(2)
+    ]
+    assert [run.split() for run in runs] == [[b"0", b"True"], [b"1", b"True"]]

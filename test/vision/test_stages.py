@@ -1,0 +1,136 @@
+"""Each kernel of the pipeline against plain NumPy or SciPy."""
+
+import cv2
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from fuses_ros.vision import potentials, snapping
+from fuses_ros.vision.frame import Buffers, opponent_planes
+from fuses_ros.vision.regions import find_regions
+from fuses_ros.vision.scores import Scores, cell_positions
+from fuses_ros.vision.superpixels import superpixel_ids
+
+from ..graphs import blobs, resized_argmax
+
+
+def random_scores(classes=5, shape=(9, 13)):
+    planes = np.random.default_rng(0).normal(0, 2, (classes, *shape)).astype(np.float32)
+    return Scores(planes, np.arange(classes, dtype=np.int32), logits=True)
+
+
+def padded(image, dtype):
+    return np.pad(image, ((0, 0), (0, 8))).astype(dtype)
+
+
+@pytest.mark.parametrize("shape", [(37, 53), (9, 13), (5, 6), (1, 1)])
+def test_network_labels_are_the_bilinear_argmax(shape):
+    scores = random_scores()
+    np.testing.assert_array_equal(scores.labels(shape), resized_argmax(scores.planes, shape))
+
+
+def test_planes_are_the_opponent_colours():
+    bgr = blobs(37, 21)
+    expected = np.clip(bgr @ potentials.TO_OPPONENT.T + [0, 128, 128], 0, 255)
+    np.testing.assert_allclose(
+        np.dstack(opponent_planes(bgr, Buffers()))[:, :37], expected, atol=0.8
+    )
+
+
+def test_snapping_is_joint_bilateral_upsampling_of_sharpened_costs():
+    bgr, grid = blobs(53, 37), random_scores(2).cost_grid()
+    planes = opponent_planes(bgr, Buffers())
+    votes, pixels = snapping.snap(grid, planes, 1.5, Buffers()), np.dstack(planes)[:, :53]
+    costs = grid.costs[:, :2].reshape(9, 13, 2)
+    cross = np.array([[0, 0.25, 0], [0.25, 0, 0.25], [0, 0.25, 0]])[..., None]
+    costs = costs + 1.5 * (costs - ndimage.convolve(costs, cross, mode="nearest"))
+    colors = cv2.resize(pixels, (13, 9), interpolation=cv2.INTER_AREA).astype(float)
+    down, across = np.meshgrid(cell_positions(9, 37), cell_positions(13, 53), indexing="ij")
+    summed, mass = 0, 0
+    for v, u in np.ndindex(4, 4):
+        row, column = np.floor(down) + v - 1, np.floor(across) + u - 1
+        cell = row.clip(0, 8).astype(int), column.clip(0, 12).astype(int)
+        weight = np.exp(-((row - down) ** 2 + (column - across) ** 2) / (2 * snapping.REACH**2))
+        weight /= ((pixels - colors[cell]) ** 2).sum(2) + snapping.COLOR_SCALE**2
+        summed, mass = summed + weight[..., None] * costs[cell], mass + weight
+    np.testing.assert_array_equal(votes.column[:, :53], summed.argmin(2))
+    lead = np.abs(summed[..., 0] - summed[..., 1]) / mass
+    assert np.median(np.abs(votes.lead[:, :53] / snapping.LEAD_STEPS - lead)) < 0.04
+
+
+@pytest.fixture
+def cut():
+    rng, bgr = np.random.default_rng(0), blobs(53, 37)
+    ids, classes = (
+        cv2.resize(rng.integers(0, n, (9, 11), np.uint8), (53, 37), interpolation=0) for n in (3, 2)
+    )
+    votes = snapping.PixelVotes(
+        padded(classes, np.uint16), padded(rng.integers(0, 256, ids.shape), np.uint8)
+    )
+    return bgr, padded(ids, np.int32), votes
+
+
+def test_regions_are_the_connected_pieces(cut):
+    bgr, ids, votes = cut
+    regions, keys = find_regions(bgr, ids, votes, 0), (ids * 2 + votes.column)[:, :53]
+    image = regions.paint(np.arange(len(regions.area), dtype=np.int32))
+    assert len(regions.area) == sum(ndimage.label(keys == key)[1] for key in np.unique(keys))
+    for region in range(len(regions.area)):
+        mask = image == region
+        assert ndimage.label(mask)[1] == 1 and len(np.unique(keys[mask])) == 1
+        assert (regions.area[region], regions.lead[region]) == (
+            mask.sum(),
+            votes.lead[:, :53][mask].sum(),
+        )
+        np.testing.assert_allclose(regions.color[region], bgr[mask].mean(0))
+        np.testing.assert_allclose(regions.centre[region], np.argwhere(mask).mean(0) + 0.5)
+
+
+@pytest.mark.parametrize("min_area", [None, 0, 30])
+def test_edges_and_pooling(cut, min_area):
+    regions, grid = find_regions(*cut, min_area), random_scores().cost_grid()
+    image = regions.paint(np.arange(len(regions.area), dtype=np.int32))
+    np.testing.assert_array_equal(regions.column[image], cut[2].column[:, :53])
+    sides = (image[:, :-1], image[:, 1:]), (image[:-1], image[1:])
+    pairs = np.sort(np.concatenate([np.column_stack([a[a != b], b[a != b]]) for a, b in sides]))
+    edges, lengths = np.unique(pairs, axis=0, return_counts=True)
+    found = zip(map(tuple, regions.edges), regions.lengths, strict=True)
+    assert sorted(found) == list(zip(map(tuple, edges), lengths, strict=True))
+    rows, columns = ((np.arange(n) + 0.5) * cells // n for cells, n in ((9, 37), (13, 53)))
+    costs = grid.costs[(rows[:, None] * 13 + columns).astype(int), :5]
+    masks = [image == region for region in range(len(regions.area))]
+    np.testing.assert_allclose(
+        regions.pool_costs(grid), [costs[mask].sum(0) for mask in masks], rtol=1e-4
+    )
+
+
+def test_look_alike_support_is_a_kernel_vote():
+    rng = np.random.default_rng(0)
+    features, column, area = (
+        rng.normal(size=(300, 5)),
+        rng.integers(4, size=300),
+        rng.uniform(1, 200, 300),
+    )
+    bells = np.maximum(1 - ((features[:, None] - features) ** 2).sum(2) / 8, 0) ** 4
+    votes = (bells * area) @ np.eye(5)[column]
+    expected = votes / (votes.sum(1, keepdims=True) + potentials.CONTEXT_DOUBT)
+    np.testing.assert_allclose(
+        potentials._look_alike_support(features, column, area, 5), expected, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("method", ["slic", "lsc", "opencv_slic", "seeds"])
+def test_superpixels_follow_edges(street, method):
+    if method != "slic" and not hasattr(cv2, "ximgproc"):
+        pytest.skip("this OpenCV has no contrib modules")
+    (bgr, truth), buffers = street[0], Buffers()
+    ids = superpixel_ids(method, 300, bgr, opponent_planes(bgr, buffers), buffers)[:, :320]
+
+    def best_accuracy(ids):
+        votes = np.zeros((ids.max() + 1, 11))
+        np.add.at(votes, (ids, truth), 1)
+        return votes.max(1).sum() / truth.size
+
+    rows, columns = np.indices(truth.shape) // 16
+    assert 150 <= len(np.unique(ids)) <= 450
+    assert best_accuracy(ids) > best_accuracy(rows * 20 + columns) + 0.02
