@@ -74,11 +74,5 @@ def pixel_classifier(
     return save(path, nodes, [("image", dtype, shape)], outputs, constants, description, external)
 
 
-def blobs(width=96, height=72, seed=0):
-    """A smooth image of many colours."""
-    coarse = np.random.default_rng(seed).integers(0, 256, (5, 6, 3), dtype=np.uint8)
-    return cv2.resize(coarse, (width, height), interpolation=cv2.INTER_CUBIC)
-
-
 def resized_argmax(planes, shape):
     return np.argmax([cv2.resize(np.float32(plane), shape[1::-1]) for plane in planes], 0)

@@ -13,7 +13,7 @@ import numpy as np
 from ..jit import inlined, kernel, span
 from ..mrf.graph import merged_edges
 from ..simd import FLOATS, load, splat, store
-from .scores import CostGrid, Taps, bilinear_taps, cell_positions
+from .scores import CostGrid, Taps, bilinear_taps, nearest_cells
 from .snapping import PixelVotes
 
 CLASS_BITS = 10  # a run's key is its superpixel, then its class in this many bits
@@ -50,10 +50,7 @@ class Regions(NamedTuple):
 
     def pool_costs(self, grid: CostGrid) -> np.ndarray:
         """Each region's summed costs, a pixel taking those of the cell that it lies in."""
-        rows, columns = (
-            np.rint(cell_positions(*n)).astype(np.int64)
-            for n in zip(grid.shape, self.shape, strict=True)
-        )
+        rows, columns = map(nearest_cells, grid.shape, self.shape)
         ends = np.searchsorted(columns, columns, "right")
         sums = np.zeros((len(self.area), grid.costs.shape[1]), np.float32)
         _pool_cells(self.runs, self.of_run, grid.costs, rows * grid.shape[1], columns, ends, sums)

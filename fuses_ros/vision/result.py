@@ -21,8 +21,8 @@ class Segmentation:
     timings_ms: dict[str, float]  # superpixels and flow run beside the network, so they overlap it
     problem: PottsMRF  # a node for each of `regions`, and a label for each of `grid.classes`
     regions: Regions
-    grid: CostGrid  # the evidence, the past's included
-    scores: Scores  # this frame's own
+    grid: CostGrid  # this frame's own costs, without the past's
+    scores: Scores
 
     @cached_property
     def network_labels(self) -> np.ndarray:
@@ -31,7 +31,7 @@ class Segmentation:
 
     @cached_property
     def confidence(self) -> np.ndarray:
-        """The probability of each pixel's label under the evidence, as float32 from 0 to 1."""
+        """The network's probability of each pixel's label, as float32 from 0 to 1."""
         return label_probabilities(
             self.grid, self.regions.paint(self.solution.labels.astype(np.uint16))
         )

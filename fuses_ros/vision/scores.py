@@ -86,6 +86,10 @@ def cell_positions(cells: int, pixels: int) -> np.ndarray:
     return (np.arange(pixels) + 0.5) * cells / pixels - 0.5
 
 
+def nearest_cells(cells: int, pixels: int) -> np.ndarray:
+    return np.rint(cell_positions(cells, pixels)).astype(np.int64)
+
+
 def bilinear_taps(grid: tuple[int, ...], image: tuple[int, ...]) -> tuple[Taps, Taps]:
     """Taps for rows and for columns, as `cv2.resize` places them."""
 

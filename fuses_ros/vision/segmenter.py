@@ -91,16 +91,18 @@ class Segmenter:
                     grid = scores.cost_grid(every_class=self._paper)
             finally:
                 planes, superpixels, motion = beside.result()
-            if motion:
-                with _timed(timings, "temporal"):
-                    grid = self._filter.blend(grid, motion)
-            regions, problem = self._model(bgr, planes, superpixels, grid, timings)
+            with _timed(timings, "temporal"):
+                evidence = self._filter.blend(grid, motion) if motion else grid
+            regions, problem = self._model(bgr, planes, superpixels, evidence, timings)
             with _timed(timings, "solve"):
                 refine = settings.refine and not self._paper
                 solution = solve(problem, settings.solver, settings.budget_ms or None, refine)
             with _timed(timings, "paint"):
                 label_type = np.uint8 if len(self.classes) <= 255 else np.uint16
                 labels = regions.paint(grid.classes[solution.labels].astype(label_type))
+            if motion:
+                with _timed(timings, "temporal"):
+                    self._filter.remember(evidence, motion, labels)
         return Segmentation(labels, solution, timings, problem, regions, grid, scores)
 
     def reset(self) -> None:
@@ -156,7 +158,7 @@ class Segmenter:
 def _timed(timings: dict[str, float], stage: str) -> Iterator[None]:
     began = time.perf_counter()
     yield
-    timings[stage] = (time.perf_counter() - began) * 1e3
+    timings[stage] += (time.perf_counter() - began) * 1e3
 
 
 def _checked_image(image: np.ndarray) -> np.ndarray:

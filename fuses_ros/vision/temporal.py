@@ -8,15 +8,17 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..jit import kernel
+from ..jit import inlined, kernel
 from ..settings import Settings
 from ..simd import FLOATS, load, maximum, minimum, padded, smallest, splat, store, where_less
-from .scores import MAX_COST, PADDING_COST, CostGrid
+from .scores import MAX_COST, PADDING_COST, CostGrid, nearest_cells
 
 FLOW_PIXELS = 320 * 240
 MIN_FLOW_SIDE = 64  # DIS needs room for its pyramid
 MISMATCH = 20.0  # the colour error after warping at which the past counts half
 CUT_TRUST = 0.6  # a frame that matches the last one less than this on average is a new scene
+HYSTERESIS = 0.2  # by which the last label is preferred, so that near ties do not flicker
+CUBIC = -0.75  # as OpenCV has it
 MEMORY_CAP = 6.0  # of the past's cost for any class, so that it can be outvoted
 # The past fades from a cell in which the network prefers another class by between these costs.
 DOUBTFUL, CERTAIN = 3.5, 4.5
@@ -37,6 +39,7 @@ class TemporalFilter:
     def __init__(self, settings: Settings):
         self._weight, self._max_gap = settings.temporal_weight, settings.temporal_max_gap
         self._estimator = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)  # type: ignore[attr-defined]
+        self._estimator.setFinestScale(1)
         self._past: tuple[Motion, CostGrid] | None = None
 
     def reset(self) -> None:
@@ -67,23 +70,27 @@ class TemporalFilter:
         return fresh if trust.mean() < CUT_TRUST else fresh._replace(flow=flow, trust=trust)
 
     def blend(self, grid: CostGrid, motion: Motion) -> CostGrid:
-        """This frame's costs with the past's mixed in. They become the next frame's past."""
-        if (
-            self._past
-            and motion.flow is not None
-            and motion.trust is not None
-            and self._past[1].shape == grid.shape
-        ):
-            size = grid.shape[::-1]
-            flow = cv2.resize(motion.flow, size)
-            flow[..., 0] *= size[0] / motion.flow.shape[1]
-            flow[..., 1] *= size[1] / motion.flow.shape[0]
-            weights = cv2.resize(motion.trust, size) * np.float32(self._weight)
-            grid = grid._replace(
-                costs=_blend(grid.costs, _in_columns(self._past[1], grid.classes), flow, weights)
-            )
-        self._past = motion, grid
-        return grid
+        """This frame's costs with the past's mixed in."""
+        if motion.flow is None or motion.trust is None or not self._past:
+            return grid
+        size, past = grid.shape[::-1], self._past[1]
+        if past.shape != grid.shape:
+            return grid
+        flow = cv2.resize(motion.flow, size)
+        flow[..., 0] *= size[0] / motion.flow.shape[1]
+        flow[..., 1] *= size[1] / motion.flow.shape[0]
+        weights = cv2.resize(motion.trust, size) * np.float32(self._weight)
+        return grid._replace(
+            costs=_blend(grid.costs, _in_columns(past, grid.classes), flow, weights)
+        )
+
+    def remember(self, grid: CostGrid, motion: Motion, labels: np.ndarray) -> None:
+        """Make these costs the past, leaning a little towards the labels that were published."""
+        rows, columns = map(nearest_cells, labels.shape, grid.shape)
+        chosen = np.searchsorted(grid.classes, labels.take(rows, 0).take(columns, 1).ravel())
+        costs = grid.costs.copy()
+        costs[np.arange(len(costs)), chosen] -= HYSTERESIS
+        self._past = motion, grid._replace(costs=costs)
 
 
 def _in_columns(past: CostGrid, classes: np.ndarray) -> np.ndarray:
@@ -117,41 +124,49 @@ def _warp_error(
     return error
 
 
+@inlined
+def _cubic_taps(position: float, size: int, cells: np.ndarray, shares: np.ndarray) -> None:
+    """Keys' cubic. Frame after frame, a bilinear warp would blur thin things away."""
+    position = min(max(position, 0.0), size - 1.0)
+    t, a = position - int(position), CUBIC
+    shares[0] = ((a * t - 2 * a) * t + a) * t
+    shares[1] = ((a + 2) * t - (a + 3)) * t * t + 1
+    shares[3] = (a - a * t) * t * t
+    shares[2] = 1 - shares[0] - shares[1] - shares[3]
+    for tap in range(4):
+        cells[tap] = min(max(int(position) - 1 + tap, 0), size - 1)
+
+
 @kernel
 def _blend(
     costs: np.ndarray, past: np.ndarray, flow: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
     height, width = weights.shape
     out = np.empty_like(costs)
+    rows, columns = np.empty(4, np.int64), np.empty(4, np.int64)
+    down, across = np.empty(4, np.float32), np.empty(4, np.float32)
     for v in range(height):
         for u in range(width):
             cell, x, y = v * width + u, u + flow[v, u, 0], v + flow[v, u, 1]
-            weight = weights[v, u] if -1 < x < width and -1 < y < height else 0.0
-            x, y = (
-                (min(max(x, 0.0), width - 1.0), min(max(y, 0.0), height - 1.0))
-                if weight
-                else (0.0, 0.0)
-            )
-            source, across, down = int(y) * width + int(x), x - int(x), y - int(y)
-            right, below = 1 if across else 0, width if down else 0
+            was_in_view = -1 < x < width and -1 < y < height
+            _cubic_taps(y if was_in_view else 0.0, height, rows, down)
+            _cubic_taps(x if was_in_view else 0.0, width, columns, across)
             lowest = dissent = splat(np.float32(np.inf))
             for k in range(0, costs.shape[1], FLOATS):
-                upper = (
-                    load(past, source, k) * (1 - across) + load(past, source + right, k) * across
-                )
-                lower = (
-                    load(past, source + below, k) * (1 - across)
-                    + load(past, source + below + right, k) * across
-                )
-                carried = upper * (1 - down) + lower * down
+                carried = splat(np.float32(0))
+                for i in range(4):
+                    along = splat(np.float32(0))
+                    for j in range(4):
+                        along += load(past, rows[i] * width + columns[j], k) * across[j]
+                    carried += along * down[i]
                 store(out, cell, k, carried)
                 dissent = where_less(carried, lowest, load(costs, cell, k), dissent)
                 lowest = minimum(lowest, carried)
             least = smallest(lowest)
-            against = smallest(
-                where_less(splat(least), lowest, np.inf, dissent)
-            )  # the past's choice, now
-            weight *= min(max((CERTAIN - against) / (CERTAIN - DOUBTFUL), 0.0), 1.0)
+            # What the past's best class costs now.
+            against = smallest(where_less(splat(least), lowest, np.inf, dissent))
+            doubt = min(max((CERTAIN - against) / (CERTAIN - DOUBTFUL), 0.0), 1.0)
+            weight = weights[v, u] * doubt * was_in_view
             lowest = splat(np.float32(np.inf))
             for k in range(0, costs.shape[1], FLOATS):
                 own = load(costs, cell, k)

@@ -14,7 +14,8 @@ from fuses_ros.settings import read_parameter_file
 from fuses_ros.vision.network import Network
 
 from ..evaluation.folders import write_labelled
-from ..graphs import blobs, pixel_classifier
+from ..graphs import pixel_classifier
+from ..media.images import blobs
 from ..mrf.problems import grid_arrays, optimum
 from .conftest import FUSES
 

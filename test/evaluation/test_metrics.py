@@ -6,7 +6,7 @@ from fuses_ros.evaluation.datasets import CITYSCAPES_IDS, open_dataset
 from fuses_ros.evaluation.metrics import BoundaryScore, Confusion, Flicker, FlowMaps
 from fuses_ros.vision import palettes
 
-from ..graphs import blobs
+from ..media.images import blobs
 from .folders import write_labelled
 
 

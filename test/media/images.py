@@ -26,6 +26,12 @@ YUV = ["yuv422", "uyvy", "yuv422_yuy2", "yuyv", "nv12", "nv21"]
 ENCODINGS = PLAIN + BAYER + YUV
 
 
+def blobs(width=96, height=72, seed=0):
+    """A smooth image of many colours."""
+    coarse = np.random.default_rng(seed).integers(0, 256, (5, 6, 3), dtype=np.uint8)
+    return cv2.resize(coarse, (width, height), interpolation=cv2.INTER_CUBIC)
+
+
 def encode(bgr, encoding, padding=0, big_endian=False, bits=16):
     """The fields of an Image, and the BGR picture that it shows."""
     height, width = bgr.shape[:2]

@@ -5,8 +5,7 @@ import pytest
 
 from fuses_ros.media.encodings import Decoder
 
-from ..graphs import blobs
-from .images import ENCODINGS, PLAIN, compressed, encode
+from .images import ENCODINGS, PLAIN, blobs, compressed, encode
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
@@ -91,6 +90,6 @@ def test_bad_compressed_frames_name_their_cause():
         ("png", png[:16] + struct.pack(">II", 10**6, 10**6) + png[24:], "limit"),
     ]
     message = compressed(blobs())
-    for message.format, message.data, cause in cases:  # noqa: B020
+    for message.format, message.data, cause in cases:
         with pytest.raises(ValueError, match=cause):
             Decoder()(message)

@@ -8,7 +8,7 @@ import yaml
 from fuses_ros.media.drive import SyntheticDrive
 from fuses_ros.media.sources import open_source, read_image
 
-from ..graphs import blobs
+from .images import blobs
 from .recordings import DELAY, PERIOD, START, write_bag, write_video
 
 BAGS = [

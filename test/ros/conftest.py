@@ -13,7 +13,8 @@ import pytest
 
 from fuses_ros.ros.main import allow_large_images
 
-_domains = itertools.cycle(range(20 + os.getpid() % 20, 100))
+_first_domain = int(os.environ.get("FUSES_TEST_FIRST_DOMAIN", 20))
+_domains = itertools.cycle(range(_first_domain, _first_domain + 40))
 
 
 class Process:

@@ -8,8 +8,7 @@ import pytest
 from fuses_ros.media.encodings import Decoder
 from fuses_ros.ros.bridge import find_converter
 
-from ..graphs import blobs
-from ..media.images import ENCODINGS, encode
+from ..media.images import ENCODINGS, blobs, encode
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ from fuses_ros.declaration import declared
 from fuses_ros.settings import NodeSettings, Settings, parameter_file
 
 from ..conftest import ROOT
-from ..graphs import blobs, pixel_classifier
-from ..media.images import encode
+from ..graphs import pixel_classifier
+from ..media.images import blobs, encode
 from ..media.recordings import pixels
 from .conftest import values
 

@@ -6,8 +6,8 @@ import pytest
 
 from fuses_ros.media.encodings import Decoder
 
-from ..graphs import RAW, blobs, pixel_classifier
-from ..media.images import ENCODINGS, compressed, encode
+from ..graphs import RAW, pixel_classifier
+from ..media.images import ENCODINGS, blobs, compressed, encode
 from ..media.recordings import pixels
 from .conftest import values
 

@@ -11,7 +11,8 @@ from fuses_ros import Segmenter
 from fuses_ros.vision import palettes
 from fuses_ros.vision.network import BUNDLED_MODEL, Network
 
-from ..graphs import RAW, blobs, pixel_classifier, resized_argmax, save
+from ..graphs import RAW, pixel_classifier, resized_argmax, save
+from ..media.images import blobs
 
 FLOAT = TensorProto.FLOAT
 

@@ -9,7 +9,8 @@ from fuses_ros.mrf import METHODS
 from fuses_ros.settings import SOLVERS
 from fuses_ros.vision.scores import Scores
 
-from ..graphs import blobs, pixel_classifier
+from ..graphs import pixel_classifier
+from ..media.images import blobs
 
 
 def scores_of(labels, margin, noise=0.0, seed=0):
@@ -211,7 +212,7 @@ def test_what_resets_the_past(segmenter, street, event):
     if event == "reset":
         segmenter.reset()
     result = segmenter(bgr, {"gap": 12.0, "backwards": 10.0, "still": None}.get(event, 10.27))
-    assert np.array_equal(result.grid.costs, segmenter(bgr).grid.costs) == (event != "none")
+    assert np.array_equal(result.problem.unary, segmenter(bgr).problem.unary) == (event != "none")
 
 
 def test_time_copes_with_a_changing_set_of_many_classes(tmp_path):

@@ -11,7 +11,8 @@ from fuses_ros.vision.regions import find_regions
 from fuses_ros.vision.scores import Scores, cell_positions
 from fuses_ros.vision.superpixels import superpixel_ids
 
-from ..graphs import blobs, resized_argmax
+from ..graphs import resized_argmax
+from ..media.images import blobs
 
 
 def random_scores(classes=5, shape=(9, 13)):
