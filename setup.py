@@ -51,7 +51,7 @@ setup(
             "mcap-ros2-support",
             "cityscapesscripts",
         ],
-        "lint": ["ruff", "mypy", "types-PyYAML"],
+        "lint": ["ruff~=0.17.8", "mypy~=2.5.0", "types-PyYAML"],
     },
     zip_safe=False,
     entry_points={

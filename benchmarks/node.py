@@ -102,8 +102,11 @@ def _messages(images: list[np.ndarray]) -> list[Any]:
 
 
 def transport() -> Rows:
-    """Of 150 raw 1080p frames at 15 Hz, how many reach the node. Fast DDS reads its profile once a process."""
-    rows = [["Camera", "Frames that arrive"]]
+    """Of 150 raw 1080p frames at 15 Hz, how many reach the node.
+
+    Each camera is a new process, because Fast DDS reads its profile once.
+    """
+    rows = [["Camera", "Of 150 frames, these arrive"]]
     for title, reliable, profile in (
         ("best effort", 0, 0),
         ("reliable, and the node too", 1, 0),
@@ -113,7 +116,7 @@ def transport() -> Rows:
         rows.append(
             [
                 title,
-                f"{subprocess.check_output([sys.executable, '-c', code], text=True).strip()} of 150",
+                subprocess.check_output([sys.executable, "-c", code], text=True).strip(),
             ]
         )
     return rows
@@ -151,7 +154,7 @@ def startup() -> Rows:
 
 
 def overhead() -> Rows:
-    """From a frame's arrival to its labels and confidence being sent, against the `Segmenter` alone.
+    """From a frame's arrival until labels and confidence are sent, against the `Segmenter`.
 
     The two take turns on the same frames at 15 Hz.
     """
@@ -174,7 +177,7 @@ def overhead() -> Rows:
 
 
 def soak() -> Rows:
-    """10,000 frames at 640x480, at twice the rate that the node can take, one in fifty of them bad."""
+    """10,000 frames at 640x480, twice as fast as the node can take, one in fifty bad."""
     images = drive()
     good, bad = _messages(images + images[-2:0:-1]), _messages(images[:2])
     bad[0].height, bad[1].encoding = 999, "32FC1"
@@ -204,7 +207,7 @@ def soak() -> Rows:
         ["", "Figure"],
         [
             "Offered",
-            f"{SOAK_FRAMES} at {1 / period:.0f} Hz, {work.mean() / period / 1e3:.1f} times what it took",
+            f"{SOAK_FRAMES} at {1 / period:.0f} Hz, {work.mean() / period / 1e3:.1f} x capacity",
         ],
         ["Received", str(received - earlier)],
         ["Neither published, dropped nor rejected", str(received - sum(outcomes))],

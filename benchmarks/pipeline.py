@@ -53,7 +53,7 @@ def _ours(buffers: Buffers, min_share: float, bgr: np.ndarray) -> np.ndarray:
 
 
 def superpixels() -> Rows:
-    """From a BGR image to connected superpixels. Accuracy is the best that any labelling of them has."""
+    """From BGR to connected superpixels. Accuracy is the best that any labelling of them has."""
     skimage = need("skimage.segmentation", "bench")
     methods: dict[str, Callable[[np.ndarray], np.ndarray]] = {
         "OpenCV SLIC": _opencv_slic,

@@ -46,7 +46,7 @@ def _sweep_ms(mrf: PottsMRF) -> float:
 
 
 def scaling() -> Rows:
-    """Pixel grids with 19 labels: patches of one class, under noise that misleads one pixel in seven."""
+    """Pixel grids with 19 labels: patches of one class, under heavy noise."""
     warm_up()
     rows = [["Grid", "ms", "µs a node", "Peak kB a node", "Status", "bkgco, µs a node"]]
     for side in (64, 128, 256, 512):

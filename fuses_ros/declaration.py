@@ -73,14 +73,14 @@ def setting(
     choices: tuple[str, ...] = (),
     live: bool = True,
 ) -> Any:
-    return dataclasses.field(default=default, metadata={"rest": (help, limits, choices, live)})
+    return dataclasses.field(
+        default=default, metadata={"rest": (default, help, limits, choices, live)}
+    )
 
 
 def declared(settings_class: Any) -> dict[str, Setting]:
     fields = dataclasses.fields(settings_class)
-    return {
-        field.name: Setting(field.name, field.default, *field.metadata["rest"]) for field in fields
-    }  # type: ignore[arg-type]
+    return {field.name: Setting(field.name, *field.metadata["rest"]) for field in fields}
 
 
 def checked(settings_class: Any, values: Mapping[str, Any]) -> dict[str, Any]:

@@ -35,7 +35,8 @@ class Settings:
     )
     superpixel_method: str = setting(
         "auto",
-        "`slic` is ours, the rest are OpenCV's and far slower. `auto`: `slic`, or `lsc` for the paper.",
+        "`slic` is ours, the rest are OpenCV's and far slower. "
+        "`auto`: `slic`, or `lsc` for the paper.",
         choices=("auto", "slic", "lsc", "opencv_slic", "seeds"),
     )
     solver: str = setting(
@@ -152,7 +153,7 @@ def parameter_file(values: Mapping[str, Any]) -> str:
 
 def _sections(tree: dict[str, Any], node: str) -> list[tuple[str, dict[str, Any]]]:
     """Each node's name and its `ros__parameters`."""
-    found = []
+    found: list[tuple[str, dict[str, Any]]] = []
     for name, branch in tree.items():
         if isinstance(branch, dict):
             found += (

@@ -76,7 +76,8 @@ def test_the_config_file_holds_every_default():
     "text",
     [
         "/**:\n  ros__parameters:\n    smoothing: 4\n    temporal: false\n    use_sim_time: true\n",
-        "left:\n  fuses:\n    ros__parameters: {smoothing: 4.0, temporal: no}\ncam:\n  ros__parameters: {x: 1}\n",
+        "left:\n  fuses:\n    ros__parameters: {smoothing: 4.0, temporal: no}\n"
+        "cam:\n  ros__parameters: {x: 1}\n",
         "Smoothing: '4'\r\nTEMPORAL: False\r\n",
     ],
 )
@@ -128,7 +129,8 @@ def test_kernels_are_cached_when_the_install_is_read_only(tmp_path, home):
     }
     environment |= {"HOME": str(tmp_path / home), "TMPDIR": str(tmp_path)}
     code = (
-        "import numpy; from fuses_ros.mrf.problem import _weight_sums as kernel; kernel(numpy.ones(2));"
+        "import numpy; from fuses_ros.mrf.problem import _weight_sums as kernel;"
+        "kernel(numpy.ones(2));"
         "print(len(kernel.stats.cache_hits), kernel.targetoptions['nogil'])"
     )
     runs = [

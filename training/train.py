@@ -127,7 +127,8 @@ def main() -> None:
     while trainer.step < args.steps:
         images, labels = samples.batch(np.random.default_rng([args.seed, trainer.step]), BATCH)
         batch = (torch.from_numpy(images).permute(0, 3, 1, 2).float() - 128) / 64
-        loss = loss_of(*trainer.network(batch), torch.from_numpy(labels).long(), weights)
+        logits, coarse = trainer.network(batch)
+        loss = loss_of(logits, coarse, torch.from_numpy(labels).long(), weights)
         loss.backward()
         progress = trainer.step / args.steps
         trainer.update(min(1.0, (trainer.step + 1) / 100, (1 - progress) / 0.7))

@@ -58,7 +58,8 @@ def add_dataset(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--classes",
         metavar="NAME",
-        help="What the label values mean, if not the model's classes: camvid, cityscapes, voc, ade20k, "
+        help="What the label values mean, if not the model's classes: "
+        "camvid, cityscapes, voc, ade20k, "
         "or a YAML file with `classes`. CamVid and Cityscapes are recognised without it.",
     )
     parser.add_argument(

@@ -86,7 +86,7 @@ def run(args: argparse.Namespace) -> None:
         print(f"fuses: leaving out {' and '.join(absent)}, from the extra `bench`", file=sys.stderr)
     files = [file for path in args.inputs for file in solver_bench.problem_files(path)]
     cases, by_nodes = _from_files(files, args.limit_ms) if files else _from_images(args)
-    records = []
+    records: list[dict[str, Any]] = []
     for case in tqdm(cases, unit="problem", leave=False, disable=None):
         records += solver_bench.measure(case, entrants, args.repeats, args.limit_ms)
     means = solver_bench.averaged(records)

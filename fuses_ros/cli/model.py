@@ -28,10 +28,11 @@ def run(args: argparse.Namespace) -> None:
     given, steps, form = network.description, network.preprocess, network.preprocess.form
     size = given.size or form.size
     channels, height, width = network.output_shape
+    described, sides = network.description_path, "x".join(str(side or "any") for side in size)
     findings = [
-        f"{network.path.name}, {f'described by {network.description_path.name}' if network.description_path else 'with no description'}",
-        f"input {form.name}: {form.dtype.__name__}, {form.channels} channels, {'x'.join(str(side or 'any') for side in size)}",
-        f"output {network.output}: {network.kind}, {channels} channels, {width}x{height} in the trial run",
+        f"{network.path.name}, with {described.name if described else 'no description'}",
+        f"input {form.name}: {form.dtype.__name__}, {form.channels} channels, {sides}",
+        f"output {network.output}: {network.kind}, {channels} channels, {width}x{height} on trial",
         "A graph does not say how it was trained: check color, scale, mean, std and classes.",
     ]
     print("\n".join(f"# {' '.join(line.splitlines())}" for line in findings))

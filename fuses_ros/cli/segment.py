@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=IMAGE_TOPICS,
         default=["confidence"],
         metavar="NAME",
-        help=f"Images to put in a bag besides labels: {', '.join(IMAGE_TOPICS[1:])} (default confidence).",
+        help=f"For a bag, besides labels: {', '.join(IMAGE_TOPICS[1:])} (default confidence).",
     )
     add(
         "--rate",

@@ -86,15 +86,15 @@ def run(args: argparse.Namespace) -> None:
         )
         return
     print(
-        f"Fitted on {len(fitted)} frames: {', '.join(f'{name} {value:g}' for name, value in weights.items())}"
+        f"Fitted on {len(fitted)} frames: "
+        + ", ".join(f"{name} {value:g}" for name, value in weights.items())
     )
     print(
-        f"\nOn the {len(held_out)} frames that were held out:\n\n{tables.markdown(tables.score_rows(results, TITLES))}\n"
+        f"\nOn the {len(held_out)} frames that were held out:\n\n"
+        f"{tables.markdown(tables.score_rows(results, TITLES))}\n"
     )
     if results["tuned"]["miou"] < results["before"]["miou"]:
         print(
             "The fit did not raise their mIoU: label more frames, or keep the weights that you had."
         )
-    print(
-        f"Wrote {args.output}. Give it to the launch file as params_file, or to a command as --params."
-    )
+    print(f"Wrote {args.output}: give it to the launch file as params_file, or here as --params.")

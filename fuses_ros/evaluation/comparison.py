@@ -49,9 +49,12 @@ class Comparison:
         latency, work = column("latency_ms"), np.median(column("total_ms"))
         return (
             f"Frames: {count} labelled, {self._stats[-1]['dropped']} dropped\n"
-            f"Frame rate: {(count - 1) / max(seconds, 1e-9):.1f} Hz; a frame takes {work:.1f} ms, enough for {1e3 / work:.0f} Hz\n"
-            f"Latency: median {np.median(latency):.1f} ms, 95th percentile {np.percentile(latency, 95):.1f} ms\n"
-            f"Proved gap: mean {column('relative_gap').mean():.4%}; {proved} of {count} frames proved optimal"
+            f"Frame rate: {(count - 1) / max(seconds, 1e-9):.1f} Hz; "
+            f"a frame takes {work:.1f} ms, enough for {1e3 / work:.0f} Hz\n"
+            f"Latency: median {np.median(latency):.1f} ms, "
+            f"95th percentile {np.percentile(latency, 95):.1f} ms\n"
+            f"Proved gap: mean {column('relative_gap').mean():.4%}; "
+            f"{proved} of {count} frames proved optimal"
         )
 
     def _side_by_side(self, bgr: np.ndarray, *labellings: np.ndarray) -> np.ndarray:

@@ -48,7 +48,7 @@ def open_dataset(
     classes: str | None = None,
     mapping: Path | None = None,
 ) -> Dataset:
-    """`classes` is a preset or a YAML file that names the label values, if they are not the model's."""
+    """`classes`, a preset or a YAML file, names label values that are not the model's."""
     if not folder.is_dir():
         raise ValueError(f"{folder}: no such folder")
     renames = _read_renames(mapping) if mapping else {}
@@ -114,9 +114,9 @@ def _class_names(
     if given:
         return list(palettes.preset(match(given, palettes.PRESETS, "preset or file of classes")))
     targets = set(map(plain, renames.values()))
-    for names in (model_classes, *map(palettes.preset, palettes.PRESETS)):
-        if targets <= set(map(plain, names)):
-            return list(names)
+    for candidate in (model_classes, *map(palettes.preset, palettes.PRESETS)):
+        if targets <= set(map(plain, candidate)):
+            return list(candidate)
     raise ValueError(
         "the mapping does not say which label value is which class; give the classes too"
     )

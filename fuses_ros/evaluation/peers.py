@@ -53,7 +53,7 @@ def toulbar2(
 
 
 def dense_crf(bgr: np.ndarray, scores: Scores) -> np.ndarray:
-    """Krähenbühl and Koltun's (2011), with the best of a small grid of weights on CamVid `train`."""
+    """Krähenbühl and Koltun's (2011), with the best of a few weights on CamVid `train`."""
     grid, (height, width) = scores.cost_grid(), bgr.shape[:2]
     planes = grid.costs[:, : len(grid.classes)].T.reshape(-1, *grid.shape)
     crf = need("pydensecrf.densecrf", "bench").DenseCRF2D(width, height, len(planes))

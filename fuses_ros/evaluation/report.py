@@ -16,12 +16,14 @@ from .variants import TITLES
 
 PICTURE_WIDTH = 480
 STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; max-width: 1200px; margin: 2em auto; padding: 0 1em; color: #222 }
-table { border-collapse: collapse; display: block; overflow-x: auto; font-variant-numeric: tabular-nums }
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 1200px; margin: 2em auto; padding: 0 1em }
+table { border-collapse: collapse; display: block; overflow-x: auto }
+td { font-variant-numeric: tabular-nums }
 th, td { padding: .25em .9em; text-align: right; border-bottom: 1px solid #ddd }
 th:first-child { text-align: left }
 .frames { display: grid; grid-template-columns: repeat(auto-fit, minmax(220px, 1fr)); gap: 6px }
-figure { margin: 0 } figcaption { color: #555 } img { width: 100% } h3 { font-size: 1em; margin-bottom: .3em }
+figure { margin: 0 } figcaption { color: #555 } img { width: 100% }
+h3 { font-size: 1em; margin-bottom: .3em }
 .key { white-space: nowrap; margin-right: 1em } .key i { padding: 0 .6em; margin-right: .3em }
 """
 
@@ -31,13 +33,15 @@ def html_report(evaluation: Evaluation, classes: list[str]) -> str:
     colors = np.vstack([default_colors(tuple(classes)), np.zeros((1, 3), np.uint8)])
     kind = f"one drive at {summary['drive_rate']:g} Hz" if summary["drive_rate"] else "stills"
     key = " ".join(
-        f'<span class="key"><i style="background:#{color.tobytes().hex()}"></i>{escape(name)}</span>'
+        f'<span class="key"><i style="background:#{color.tobytes().hex()}"></i>'
+        f"{escape(name)}</span>"
         for name, color in zip([*classes, "unlabelled"], colors, strict=True)
     )
     title = f"Evaluation of {escape(summary['model'])}"
     parts = [
         '<!DOCTYPE html><html lang="en"><meta charset="utf-8">',
-        f'<meta name="viewport" content="width=device-width"><title>{title}</title><style>{STYLE}</style>',
+        '<meta name="viewport" content="width=device-width">',
+        f"<title>{title}</title><style>{STYLE}</style>",
         f"<h1>{title}</h1><p>{summary['frames']} frames, as {kind}. Scores are in percent.</p>",
         _table(score_rows(results, TITLES)),
         f"<h2>By class</h2>{_table(class_rows(results))}",
@@ -63,7 +67,8 @@ def _example(example: Example, colors: np.ndarray) -> str:
     for name, labels in example.labels.items():
         pictures[TITLES.get(name, name)] = drawing.overlay(example.bgr, labels, colors, 0.75)
     figures = "".join(
-        f'<figure><img alt="{escape(title)}" src="{_data_url(image)}"><figcaption>{escape(title)}</figcaption></figure>'
+        f'<figure><img alt="{escape(title)}" src="{_data_url(image)}">'
+        f"<figcaption>{escape(title)}</figcaption></figure>"
         for title, image in pictures.items()
     )
     heading = f"{escape(example.name)}: {example.gain:+.2f} points of pixel accuracy"

@@ -49,7 +49,7 @@ def problem_files(path: Path) -> list[Path]:
 
 
 def read_case(path: Path, budget_ms: float) -> Case:
-    """A file's family is its name up to the first underscore. An `.npz` may hold `optimal_labels`."""
+    """A file's family is its name up to an underscore. An `.npz` may hold `optimal_labels`."""
     mrf, family = load_problem(path), path.stem.partition("_")[0]
     known = read_arrays(path, ("optimal_labels",)) if path.suffix.lower() == ".npz" else {}
     if not known:
@@ -62,7 +62,7 @@ def installed(entrants: Iterable[str]) -> list[str]:
 
 
 def objective_size(case: Case, entrant: str) -> float:
-    """What the paper divides its gaps by: the optimum of its objective, which drops the constants."""
+    """What the paper divides its gaps by: the optimum of its objective, without constants."""
     constant = (dars if entrant == "dars" else fuses).paper_constant(case.mrf)
     return abs(case.optimum - constant) or 1.0
 

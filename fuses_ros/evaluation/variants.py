@@ -1,4 +1,4 @@
-"""The ways of labelling a frame that `fuses evaluate` compares. They share one run of the network."""
+"""The ways of labelling a frame that `fuses evaluate` compares, on one run of the network."""
 
 from __future__ import annotations
 

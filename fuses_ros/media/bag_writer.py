@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from rosbags.convert.converter import migrate_bytes
@@ -15,10 +15,13 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from .bags import LATCHED
 from .salvage import Message, Topic
 
-METADATA_VERSION = 8  # the last that Humble's rosbag2 reads: 9 changed the form of QoS profiles
+# The last that Humble's rosbag2 reads: 9 changed the form of QoS profiles.
+METADATA_VERSION: Final = 8
 VISION_MSGS = {
     "vision_msgs/msg/VisionClass": "uint16 class_id\nstring class_name",
-    "vision_msgs/msg/LabelInfo": "std_msgs/Header header\nvision_msgs/VisionClass[] class_map\nfloat32 threshold",
+    "vision_msgs/msg/LabelInfo": (
+        "std_msgs/Header header\nvision_msgs/VisionClass[] class_map\nfloat32 threshold"
+    ),
 }
 IDL_SEPARATOR = "=" * 80 + "\nIDL: "
 
@@ -92,7 +95,7 @@ class BagWriter:
         kind = "tf2_msgs/msg/TFMessage" if topic.type == "tf/msg/tfMessage" else topic.type
         theirs, types = get_typestore(Stores.EMPTY), _types(topic)
         theirs.register(types)
-        options = {
+        options: dict[str, Any] = {
             "offered_qos_profiles": parse_qos(topic.qos)
             if isinstance(topic.qos, str)
             else topic.qos

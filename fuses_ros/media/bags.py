@@ -126,7 +126,7 @@ class Bag:
             return chosen[0]
         if not names:
             raise ValueError(
-                f"{self.path}: has no images; its topics are {', '.join(sorted(self.topics)) or 'none'}"
+                f"{self.path}: has no images; its topics are {', '.join(sorted(self.topics))}"
             )
         listed = ", ".join(f"{name} ({self.counts[name]} frames)" for name in names)
         cause = f"has no images on {asked}" if asked else "has several image topics"

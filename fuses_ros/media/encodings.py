@@ -114,7 +114,7 @@ class Decoder:
                 :height, :width
             ]
         if encoding.channels == 2 and width % 2:
-            # Pixels come in pairs that share their colour. The odd one's partner is padding, or absent.
+            # Pairs of pixels share their colour. The odd one's partner is padding, or absent.
             partner = (
                 rows[:, row : row + 2]
                 if step >= row + 2

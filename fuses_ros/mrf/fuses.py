@@ -71,7 +71,7 @@ def _run(search: Search, quick: bool) -> None:
 def _start(
     costs: np.ndarray, labels: int, width: int, second_level: bool
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
-    """B, the point that B alone would choose, the sum of the levels, and that of their magnitudes."""
+    """B, the point that B alone would choose, and the sums of the levels and their magnitudes."""
     field, point = np.empty_like(costs), np.zeros((len(costs), width))
     levels = magnitude = 0.0
     whole = labels - labels % DOUBLES

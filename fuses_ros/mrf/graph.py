@@ -51,7 +51,8 @@ def merged_edges(
     pairs, sums = np.empty((len(edges), 2), np.int32), np.empty(len(edges))
     latest = np.full(nodes, -1, np.int32)  # the last pair that ended at each node
     count = 0
-    for e in order:
+    for position in range(len(order)):
+        e = order[position]
         low, high = min(edges[e, 0], edges[e, 1]), max(edges[e, 0], edges[e, 1])
         if latest[high] >= 0 and pairs[latest[high], 0] == low:
             sums[latest[high]] += weights[e]
@@ -80,16 +81,16 @@ def _compress(nodes: int, edges: np.ndarray, weights: np.ndarray) -> tuple[np.nd
     weight, free = np.empty(2 * len(edges)), start.copy()
     for e in range(len(edges)):
         for end in range(2):
-            i = np.uint32(edges[e, end])
-            arc = np.uint32(free[i])
+            node = np.uint32(edges[e, end])
+            arc = np.uint32(free[node])
             head[arc], weight[arc], edge[arc] = edges[e, 1 - end], weights[e], e
-            free[i] = arc + 1
+            free[node] = arc + 1
     return start, split, head, weight, edge
 
 
 @kernel
 def components(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
-    """Connected components: the nodes of the c-th are `members[first[c]:first[c + 1]]`, ascending."""
+    """The c-th connected component is `members[first[c]:first[c + 1]]`, in ascending order."""
     nodes = len(graph.split)
     component, stack = np.full(nodes, -1, np.int32), np.empty(nodes, np.int32)
     first, count = np.zeros(nodes + 1, np.int32), 0

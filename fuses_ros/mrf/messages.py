@@ -64,7 +64,8 @@ def _exchange(search: Search, reweighted: bool) -> _State | None:
     trial, labels = np.empty((2, core.num_nodes), np.int32)
     energies, bounds = np.full(len(first) - 1, np.inf), np.full(len(first) - 1, -np.inf)
     state = _State(messages, members, first, trial, labels, energies, bounds)
-    precision, history = core.rounding_margin(1.0), []
+    precision = core.rounding_margin(1.0)
+    history: list[float] = []
     for _ in search.budget.paced(
         search.options.max_iterations, search.seconds(6), search.seconds(1)
     ):

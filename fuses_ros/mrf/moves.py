@@ -21,7 +21,8 @@ def require_attractive(mrf: PottsMRF) -> None:
     if mrf.repulsion:
         e = int(np.argmax(mrf.weights < 0))
         raise ValueError(
-            f"alpha-expansion cannot take repulsive edges, and ({mrf.edges[e, 0]}, {mrf.edges[e, 1]}) "
+            "alpha-expansion cannot take repulsive edges, and "
+            f"({mrf.edges[e, 0]}, {mrf.edges[e, 1]}) "
             f"has the negative weight {mrf.weights[e]:g}; use fuses, trws or exact"
         )
 

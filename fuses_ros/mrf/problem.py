@@ -46,7 +46,7 @@ class PottsMRF:
     def from_trusted(
         cls, costs: np.ndarray, labels: int, edges: np.ndarray, weights: np.ndarray
     ) -> PottsMRF:
-        """A problem from arrays that already have the form of the attributes. Nothing is checked."""
+        """A problem from arrays that already have the attributes' form. Nothing is checked."""
         mrf = cls.__new__(cls)
         mrf._adopt(costs, labels, edges, weights)
         return mrf
@@ -80,7 +80,7 @@ class PottsMRF:
         return _energy(self.costs, self.edges, self.weights, labels)
 
     def rounding_margin(self, magnitude: float) -> float:
-        """The most that float64 can lose in a sum over this problem whose terms weigh `magnitude`."""
+        """The most that float64 can lose in a sum over this problem, of terms this large in all."""
         terms = self.num_nodes + len(self.edges) + self.num_labels + 16
         return sys.float_info.epsilon * terms * magnitude
 

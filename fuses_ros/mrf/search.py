@@ -99,7 +99,7 @@ class Search:
 
     @property
     def tolerance(self) -> float:
-        """The gap that counts as none. An energy that cancels to zero is left its rounding error."""
+        """The gap that counts as none. An energy that cancels to 0 keeps its rounding error."""
         rounding = self.mrf.rounding_margin(4 * self._magnitude)
         return max(0.99 * OPTIMALITY_TOLERANCE * abs(self.energy), rounding)
 
@@ -108,7 +108,7 @@ class Search:
         return self.labels is not None and self.energy - self.lower_bound <= self.tolerance
 
     def seconds(self, sweeps: float, calls: int = 1) -> float:
-        """The expected length of work worth so many sweeps over the core, in so many kernel calls."""
+        """The expected length of so many sweeps' work on the core, in so many kernel calls."""
         size = (self.core.num_nodes + len(self.core.edges)) * (self.core.costs.shape[1] + 8)
         return sweeps * size * self._seconds_per_cost + calls * CALL_SECONDS
 

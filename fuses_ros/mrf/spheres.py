@@ -62,7 +62,7 @@ def dominant_diagonal(graph: Graph, point: np.ndarray, skipped: int) -> np.ndarr
     """A vector s with `diag(s) - A` positive semidefinite.
 
     `s = |A| x / x` is one for any positive x, since `2 u v <= t u^2 + v^2 / t` on each edge. With
-    attractive edges and x the row sums of |V| after its `skipped` signed columns, it is tight at the
+    attractive edges and x the row sums of |V| past its `skipped` columns, it is tight at the
     optimum.
     """
     sums, diagonal = np.empty(len(point)), np.empty(len(point))

@@ -58,7 +58,7 @@ class TrustRegion:
     def _truncated_cg(
         self, budget: Budget, sweep: float, reserve: float
     ) -> tuple[np.ndarray, bool]:
-        """Steihaug and Toint's conjugate gradients. Also returns whether they reached the radius."""
+        """Steihaug and Toint's conjugate gradients, and whether they reached the radius."""
         step = np.zeros_like(self.model.slope)
         residual = direction = self.model.slope
         remaining = inner(residual, residual)

@@ -53,7 +53,7 @@ def _run(program: str, create: Callable[[], Any]) -> int:
     _on_signals(lambda: os._exit(0))
     if {"-h", "--help"} & set(sys.argv[1:2]):
         print(
-            f"usage: {program} --ros-args [-r image:=TOPIC] [-p NAME:=VALUE]... [--params-file FILE]"
+            f"usage: {program} --ros-args [-r image:=TOPIC] [-p NAME:=VALUE] [--params-file FILE]"
         )
         print("docs/node.md lists the topics and parameters.")
         return 0

@@ -63,7 +63,7 @@ class FusesNode(LifecycleNode):
                 self.trigger_configure() != SUCCESS or self.trigger_activate() != SUCCESS
             )
 
-    def on_configure(self, _: Any) -> Any:
+    def on_configure(self, state: Any) -> Any:
         self.get_logger().info(
             "warming up; the first start on a machine compiles for about a minute"
         )
@@ -71,14 +71,14 @@ class FusesNode(LifecycleNode):
             "configure", lambda: self._install(Segmenter(**dataclasses.asdict(self._settings)))
         )
 
-    def on_activate(self, _: Any) -> Any:
+    def on_activate(self, state: Any) -> Any:
         return self._attempt("activate", self._subscribe)
 
-    def on_deactivate(self, _: Any) -> Any:
+    def on_deactivate(self, state: Any) -> Any:
         self._unsubscribe()
         return SUCCESS
 
-    def on_cleanup(self, _: Any) -> Any:
+    def on_cleanup(self, state: Any) -> Any:
         self._unsubscribe()
         self._segmenter = None
         return SUCCESS

@@ -11,7 +11,7 @@ from ..simd import FLOATS, load, maximum, minimum, store
 
 
 class Planes(NamedTuple):
-    """Luma and two colour differences, the latter at twice YCbCr's gain: colour tells classes apart.
+    """Luma and two colour differences, at twice YCbCr's gain: colour tells classes apart.
 
     Rows end in a vector's worth of padding, as those of all pixel buffers do.
     """

@@ -105,7 +105,8 @@ class Network:
                 failure = failure or error
         if len(working) > 1:
             raise ValueError(
-                f"its input {inputs[0].shape} is ambiguous; set `layout: nchw` or `nhwc` in its YAML"
+                f"its input {inputs[0].shape} is ambiguous; "
+                "set `layout: nchw` or `nhwc` in its YAML"
             )
         if not working:
             raise ValueError(failure)
@@ -224,7 +225,7 @@ def _not_segmentation(outputs: dict[str, Any]) -> str:
     flat = all(sum(side > 1 for side in shape) <= 1 for shape in shapes.values())
     listed = ", ".join(f"{name} {shape}" for name, shape in list(shapes.items())[:6])
     return (
-        f"looks like a {'classification' if flat else 'detection'} model, not a segmentation model: "
+        f"looks like a {'classification' if flat else 'detection'} model: "
         f"no output is a map of the image ({listed})"
     )
 

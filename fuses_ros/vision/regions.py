@@ -115,11 +115,11 @@ def _find_runs(
 
 @inlined
 def _root(parent: np.ndarray, i: int) -> int:
-    i = np.uint32(i)
-    while parent[i] != i:
-        parent[i] = parent[parent[i]]
-        i = parent[i]
-    return i
+    node = parent[i]
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node
 
 
 @inlined
@@ -278,7 +278,7 @@ def _pool_cells(
     ends: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Pixel (y, x) lies in the cell `rows[y] + columns[x]`, which ends before the pixel `ends[x]`."""
+    """Pixel (y, x) lies in the cell `rows[y] + columns[x]`, which ends before pixel `ends[x]`."""
     for y in range(len(rows)):
         x, run = np.uint64(0), np.uint64(runs.first[y])
         while x < np.uint64(len(columns)):

@@ -104,7 +104,7 @@ def bilinear_taps(grid: tuple[int, ...], image: tuple[int, ...]) -> tuple[Taps, 
 
 
 def label_probabilities(grid: CostGrid, columns: np.ndarray) -> np.ndarray:
-    """At each pixel, the interpolated probability of the class in the grid's column `columns[y, x]`."""
+    """At each pixel, the interpolated probability of the grid's column `columns[y, x]`."""
     result = np.empty(columns.shape, np.float32)
     odds = grid.probabilities().reshape(*grid.shape, -1)
     _sample(odds, columns, *bilinear_taps(grid.shape, columns.shape), result)
@@ -112,7 +112,7 @@ def label_probabilities(grid: CostGrid, columns: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def _between(low: float, high: float, share: float) -> float:
+def _between(low: np.float32, high: np.float32, share: np.float32) -> np.float32:
     return low * (np.float32(1) - share) + high * share
 
 
@@ -142,7 +142,7 @@ def _resized_argmax(
         top, bottom, down = rows.before[y], rows.after[y], rows.share[y]
         for x in range(out.shape[1]):
             left, right = columns.before[x], columns.after[x]
-            label = np.int64(winner[top, left])
+            label = int(winner[top, left])
             # A class that wins in all four cells wins everywhere between them.
             if not label == winner[top, right] == winner[bottom, left] == winner[bottom, right]:
                 most = np.float32(-np.inf)

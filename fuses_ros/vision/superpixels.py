@@ -112,13 +112,13 @@ def _slic(
                         least = minimum(least, distance)
                 store(ids, y, x, nearest)
             for x in range(0, 0 if final else width, 2):
-                n = np.uint32(ids[y, x])
-                sums[n, X] += x
-                sums[n, Y] += y
-                sums[n, LUMA] += planes.luma[y, x]
-                sums[n, BLUE] += planes.blue[y, x]
-                sums[n, RED] += planes.red[y, x]
-                sums[n, COUNT] += 1
+                own = np.uint32(ids[y, x])
+                sums[own, X] += x
+                sums[own, Y] += y
+                sums[own, LUMA] += planes.luma[y, x]
+                sums[own, BLUE] += planes.blue[y, x]
+                sums[own, RED] += planes.red[y, x]
+                sums[own, COUNT] += 1
         for n in range(len(centres)):
             for k in range(COUNT if sums[n, COUNT] else 0):
                 centres[n, k] = sums[n, k] / sums[n, COUNT]

@@ -46,7 +46,7 @@ class TemporalFilter:
         self._past = None
 
     def track(self, bgr: np.ndarray, stamp: float) -> Motion:
-        """Measure the motion since the last frame. It needs no scores, so it runs beside the network."""
+        """Measure the motion since the last frame. This needs nothing from the network."""
         shrink = min(1.0, math.sqrt(FLOW_PIXELS / (bgr.shape[0] * bgr.shape[1])))
         width, height = (
             min(max(round(side * shrink), MIN_FLOW_SIDE), 640) for side in bgr.shape[1::-1]
@@ -113,8 +113,8 @@ def _warp_error(
     error = np.empty((height, width), np.float32)
     for y in range(height):
         for x in range(width):
-            u = np.uint32(min(max(np.int32(x + 0.5 + flow[y, x, 0]), 0), width - 1))
-            v = np.uint32(min(max(np.int32(y + 0.5 + flow[y, x, 1]), 0), height - 1))
+            u = np.uint32(min(max(int(x + 0.5 + flow[y, x, 0]), 0), width - 1))
+            v = np.uint32(min(max(int(y + 0.5 + flow[y, x, 1]), 0), height - 1))
             most = np.float32(0)
             for channel in range(3):
                 most = max(

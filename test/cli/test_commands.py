@@ -30,7 +30,8 @@ def test_help_has_an_example(fuses, command):
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, fuses_ros.cli as c; c.build_parser(); print({'numpy', 'cv2', 'numba'} & set(sys.modules))"
+    code = "import sys, fuses_ros.cli as cli; cli.build_parser();"
+    code += "print({'numpy', 'cv2', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

@@ -160,7 +160,8 @@ def test_presets_and_distinct_colours():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
 def test_windows_yaml_in_any_letter_case(tmp_path, encoding):
     path = pixel_classifier(tmp_path / "m.onnx", description=None)
-    text = "Color: BGR\r\nSCALE: 1/255\r\nOutput-Layout: NCHW\r\nClasses:\r\n\t- no\r\n\t- 007\r\n\t- Straße\r\nIgnore: NO\r\n"
+    text = "Color: BGR\r\nSCALE: 1/255\r\nOutput-Layout: NCHW\r\n"
+    text += "Classes:\r\n\t- no\r\n\t- 007\r\n\t- Straße\r\nIgnore: NO\r\n"
     (tmp_path / "m.YML").write_bytes(text.encode(encoding))
     network = Network(path)
     assert (network.description.color, network.classes) == ("bgr", ["no", "007", "Straße"])
