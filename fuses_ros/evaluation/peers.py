@@ -60,6 +60,6 @@ def dense_crf(bgr: np.ndarray, scores: Scores) -> np.ndarray:
     crf.setUnaryEnergy(np.stack([cv2.resize(plane, (width, height)).ravel() for plane in planes]))
     crf.addPairwiseGaussian(sxy=1, compat=1)
     crf.addPairwiseBilateral(
-        sxy=60 * width / 480, srgb=5, rgbim=np.ascontiguousarray(bgr), compat=3
+        sxy=60 * width / 480, srgb=3, rgbim=np.ascontiguousarray(bgr), compat=3
     )
     return grid.classes[np.argmax(crf.inference(5), 0)].reshape(height, width)

@@ -19,9 +19,11 @@ TO_OPPONENT = np.array([[0.114, 0.587, 0.299], [0.886, -0.587, -0.299], [-0.148,
 CONTRAST_FLOOR = 0.1  # the share of a border's cost that no contrast removes
 
 # Regions look alike within about these distances: down, across, luma, and the two colours.
-LIKENESS = np.array([60.0, 150.0, 8.0, 4.0, 4.0])
+LIKENESS = np.array([100.0, 200.0, 8.0, 4.0, 4.0])
 CONTEXT_DOUBT = 300.0  # pixels of look-alikes at which their vote has half its strength
 MAX_VOTERS = 1024
+FULL_VOTE_LEAD = 3.0  # a region whose class leads by less has less of a vote
+USUAL_UNSURENESS, MAX_BOOST = 0.1, 2.5  # of a network that is at home in the scene
 
 
 def paper_problem(regions: Regions, grid: CostGrid) -> PottsMRF:
@@ -55,8 +57,12 @@ def default_problem(regions: Regions, grid: CostGrid, settings: Settings) -> Pot
     )
     if settings.context:
         features = np.column_stack([regions.centre * unit, color]) / LIKENESS
-        support = _look_alike_support(features, regions.column, area, count)
-        pull = settings.context * area / (1 + thinness[regions.column])
+        lead = regions.lead / (LEAD_STEPS * regions.area)
+        votes = area * np.clip(lead / FULL_VOTE_LEAD, 0.01, 1)
+        support = _look_alike_support(features, regions.column, votes, count)
+        # The less sure the network is of the whole frame, the more the image has to say.
+        boost = min(np.average(np.exp(-lead / 2), weights=area) / USUAL_UNSURENESS, MAX_BOOST)
+        pull = settings.context * boost * area / (1 + thinness[regions.column])
         unary += pull[:, None] * (support.max(1, keepdims=True) - support)
     unary -= unary.min(1, keepdims=True)
 

@@ -14,7 +14,7 @@ MAX_COST = 16.0  # of any class in any cell: less likely than e^-16 is all the s
 PADDING_COST = 1e6
 FEW_CLASSES = 32  # with more, classes that are nowhere near winning are left out of a frame
 CONTENDING_COST = 2.0
-LABEL_MARGIN = 3.0  # by which a network's hard label is taken to win: 20 to 1
+LABEL_MARGIN = 4.0  # by which a network's hard label is taken to win: 55 to 1
 
 
 class CostGrid(NamedTuple):
