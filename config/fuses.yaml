@@ -29,9 +29,9 @@
     smoothing: 2.0
     # Colour difference at which a border costs half.
     edge_contrast: 30.0
-    # Pull towards the class that look-alike regions have.
-    context: 5.0
-    # How far thin classes are spared those two.
+    # Cost of a class that no look-alike region has.
+    context: 3.5
+    # How far thin or rare classes are spared those two.
     thin_protection: 5.0
     # Carry evidence from frame to frame along optical flow.
     temporal: true

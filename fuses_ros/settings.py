@@ -55,8 +55,10 @@ class Settings:
     edge_contrast: float = setting(
         30.0, "Colour difference at which a border costs half.", (1, 500)
     )
-    context: float = setting(5.0, "Pull towards the class that look-alike regions have.", (0, 100))
-    thin_protection: float = setting(5.0, "How far thin classes are spared those two.", (0, 100))
+    context: float = setting(3.5, "Cost of a class that no look-alike region has.", (0, 100))
+    thin_protection: float = setting(
+        5.0, "How far thin or rare classes are spared those two.", (0, 100)
+    )
     temporal: bool = setting(True, "Carry evidence from frame to frame along optical flow.")
     temporal_weight: float = setting(
         0.8, "The past's share of the evidence. More is steadier.", (0, 0.98)

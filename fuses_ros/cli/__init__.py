@@ -41,7 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Our own line says what went wrong with a file; theirs would come first and say less.
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too
+    ending = signal.SIGINT, signal.SIGTERM  # both raise, so that unfinished output is removed
+    previous = {number: signal.signal(number, signal.default_int_handler) for number in ending}
     try:
         return args.run(args) or 0
     except KeyboardInterrupt:
@@ -54,4 +55,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"fuses: {' '.join(str(error).splitlines()) or 'out of memory'}", file=sys.stderr)
         return 1
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -13,7 +13,7 @@ from .datasets import Dataset
 from .metrics import Confusion, Flicker, FlowMaps
 
 LADDERS = {
-    "context": (0.0, 1.5, 3.0, 5.0, 7.0, 10.0, 15.0),
+    "context": (0.0, 1.0, 2.0, 3.5, 5.0, 7.0, 10.0),
     "smoothing": (0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0),
     "thin_protection": (0.0, 1.0, 2.5, 5.0, 10.0, 20.0),
     "sharpening": (0.0, 0.5, 1.0, 1.5, 2.0, 3.0),

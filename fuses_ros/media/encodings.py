@@ -165,12 +165,10 @@ class Decoder:
         code, (height, width) = ENCODINGS[name].to_bgr, pixels.shape[:2]
         if code is None:
             return self._to_8_bits(pixels)
-        if (
-            name.startswith("bayer") and min(height, width) < 3
-        ):  # too small for OpenCV to interpolate
-            return self._convert(np.pad(pixels, ((2, 2), (2, 2), (0, 0)), "reflect"), name)[
-                2:-2, 2:-2
-            ]
+        # OpenCV cannot interpolate so small a mosaic, and 4.5 fails on a single pixel.
+        if (name.startswith("bayer") and min(height, width) < 3) or height * width == 1:
+            framed = np.pad(pixels, ((2, 2), (2, 2), (0, 0)), "reflect")
+            return self._convert(framed, name)[2:-2, 2:-2]
         bgr = self._converter(pixels, name) if self._converter else None
         return self._to_8_bits(cv2.cvtColor(pixels, code) if bgr is None else bgr)
 

@@ -6,7 +6,6 @@ import math
 import sys
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
@@ -18,7 +17,7 @@ from .spheres import inner, multiply
 
 LANCZOS_STEPS, LANCZOS_RESTARTS = 40, 5
 MAX_BAND_ENTRIES = 2**25
-SCIPY_SECONDS = 3e-4  # that a call into SciPy takes, however small its matrix
+SCIPY_SECONDS = 3e-4  # that a call into SciPy or LAPACK takes, however small its matrix
 SECONDS_PER_ENTRY = 1e-8  # to lay out the band
 PRODUCTS_PER_SLICE = 200_000  # between looks at the deadline
 
@@ -48,9 +47,7 @@ def least_eigenpair(
             basis.append(image / betas[-1])
         if not alphas:
             break
-        values, mixes = scipy.linalg.eigh_tridiagonal(
-            alphas, betas[1:-1], select="i", select_range=(0, 0)
-        )
+        values, mixes = np.linalg.eigh(np.diag(alphas) + np.diag(betas[1:-1], -1))
         value, vector = values[0], np.einsum("k,ki->i", mixes[:, 0], basis[: len(alphas)])
         if betas[-1] * abs(mixes[-1, 0]) <= max(accuracy, 0.1 * abs(value)):
             break

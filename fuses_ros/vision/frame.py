@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from ..jit import kernel
@@ -35,6 +36,11 @@ class Buffers:
 
     def image(self, name: str, planes: Planes, dtype: type[np.generic]) -> np.ndarray:
         return self.get(name, planes.luma.shape, dtype)
+
+
+def resized(bgr: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    """Bilinearly. OpenCV 4.5 fails on a single pixel, so that is doubled first."""
+    return cv2.resize(bgr if bgr.size > 3 else bgr.repeat(2, axis=0), size)
 
 
 def opponent_planes(bgr: np.ndarray, buffers: Buffers) -> Planes:

@@ -19,10 +19,12 @@ TO_OPPONENT = np.array([[0.114, 0.587, 0.299], [0.886, -0.587, -0.299], [-0.148,
 CONTRAST_FLOOR = 0.1  # the share of a border's cost that no contrast removes
 
 # Regions look alike within about these distances: down, across, luma, and the two colours.
-LIKENESS = np.array([100.0, 200.0, 8.0, 4.0, 4.0])
+LIKENESS = np.array([100.0, 300.0, 12.0, 4.0, 4.0])
 CONTEXT_DOUBT = 300.0  # pixels of look-alikes at which their vote has half its strength
 MAX_VOTERS = 1024
-FULL_VOTE_LEAD = 3.0  # a region whose class leads by less has less of a vote
+AMPLE_SUPPORT = 0.2  # a class with much more of the vote is plausible, whatever has the rest
+MINORITY_VOICE = 0.15  # a class's votes are divided by this power of its area
+RARE_SHARE = 0.003  # of the image, for each unit of `thin_protection`: such a class yields half
 USUAL_UNSURENESS, MAX_BOOST = 0.1, 2.5  # of a network that is at home in the scene
 
 
@@ -41,37 +43,35 @@ def paper_problem(regions: Regions, grid: CostGrid) -> PottsMRF:
 def default_problem(regions: Regions, grid: CostGrid, settings: Settings) -> PottsMRF:
     """Costs for each pixel of a region, and a weight for each pixel of its borders.
 
-    Plain smoothing shortens borders, and so erases poles and far people. A class's thinness, its
-    border length over its area in this frame, scales down both pulls that act against it.
+    Smoothing shortens borders and a vote favours majorities, so both would erase poles, signs and
+    far people. They are scaled down for classes that are thin or rare in this frame.
     """
     unit = math.sqrt(REFERENCE_PIXELS / (regions.shape[0] * regions.shape[1]))
     area, lengths, count = regions.area * unit**2, regions.lengths * unit, len(grid.classes)
     color = np.einsum("ij,kj->ik", regions.color, TO_OPPONENT)
     left, right = regions.column[regions.edges.T]
-    border = lengths * (left != right)
+    border, lead = lengths * (left != right), regions.lead / LEAD_STEPS
+    class_area = np.bincount(regions.column, area, count) + 1
     perimeter = np.bincount(left, border, count) + np.bincount(right, border, count)
-    thinness = settings.thin_protection * perimeter / (np.bincount(regions.column, area, count) + 1)
+    thinness = settings.thin_protection * perimeter / class_area
 
-    unary = (
-        _voted_costs(regions.pool_costs(grid), regions.column, regions.lead / LEAD_STEPS) * unit**2
-    )
+    unary = _voted_costs(regions.pool_costs(grid), regions.column, lead) * unit**2
     if settings.context:
         features = np.column_stack([regions.centre * unit, color]) / LIKENESS
-        lead = regions.lead / (LEAD_STEPS * regions.area)
-        votes = area * np.clip(lead / FULL_VOTE_LEAD, 0.01, 1)
-        support = _look_alike_support(features, regions.column, votes, count)
+        voice = (class_area + 200) ** -MINORITY_VOICE
+        support = _look_alike_support(features, regions.column, area, voice)
         # The less sure the network is of the whole frame, the more the image has to say.
-        boost = min(np.average(np.exp(-lead / 2), weights=area) / USUAL_UNSURENESS, MAX_BOOST)
-        pull = settings.context * boost * area / (1 + thinness[regions.column])
-        unary += pull[:, None] * (support.max(1, keepdims=True) - support)
+        unsureness = np.average(np.exp(-lead / regions.area / 2), weights=area)
+        strength = settings.context * min(unsureness / USUAL_UNSURENESS, MAX_BOOST)
+        rarity = settings.thin_protection * RARE_SHARE * REFERENCE_PIXELS / class_area
+        pull = (strength / ((1 + 0.4 * thinness) * (1 + rarity**2)))[regions.column] * area
+        unary += pull[:, None] * np.exp(support / -AMPLE_SUPPORT)
     unary -= unary.min(1, keepdims=True)
 
     likeness = 1 / (1 + _squared_differences(color, regions.edges) / settings.edge_contrast**2)
     spared = 1 + (left != right) * (0.6 * np.maximum(thinness[left], thinness[right])) ** 2
-    weights = (
-        settings.smoothing * lengths * (CONTRAST_FLOOR + (1 - CONTRAST_FLOOR) * likeness) / spared
-    )
-    return PottsMRF(unary, regions.edges, weights)
+    weights = settings.smoothing * lengths * (CONTRAST_FLOOR + (1 - CONTRAST_FLOOR) * likeness)
+    return PottsMRF(unary, regions.edges, weights / spared)
 
 
 def _squared_differences(color: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -90,9 +90,9 @@ def _voted_costs(pooled: np.ndarray, column: np.ndarray, lead: np.ndarray) -> np
 
 
 def _look_alike_support(
-    features: np.ndarray, column: np.ndarray, area: np.ndarray, count: int
+    features: np.ndarray, column: np.ndarray, area: np.ndarray, voice: np.ndarray
 ) -> np.ndarray:
-    """For each region and class, that class's share of the area that lies near and looks alike.
+    """For each region and class, its share of the vote of the area that is near and looks alike.
 
     This is one step of a dense CRF's appearance term. Many regions are thinned to an even sample
     of their area, so that the work grows only linearly.
@@ -104,20 +104,22 @@ def _look_alike_support(
         weight = np.diff(np.floor(np.cumsum(weight) / quantum), prepend=0) * quantum
         voters, weight = voters[weight > 0], weight[weight > 0]
     # Each class's voters fill whole vectors, padded with weightless ones.
-    sizes = np.bincount(column[voters], minlength=count)
+    sizes = np.bincount(column[voters], minlength=len(voice))
     padding = -sizes % FLOATS
     starts = np.concatenate([[0], np.cumsum(sizes + padding)])
     places = np.arange(len(voters)) + np.repeat(np.cumsum(padding) - padding, sizes)
     table = np.zeros((features.shape[1] + 1, starts[-1]), np.float32)
     table[:-1, places], table[-1, places] = features[voters].T, weight
-    return _tally(features.astype(np.float32), table, starts)
+    return _tally(features.astype(np.float32), table, starts, voice)
 
 
 @kernel
-def _tally(features: np.ndarray, voters: np.ndarray, starts: np.ndarray) -> np.ndarray:
+def _tally(
+    features: np.ndarray, voters: np.ndarray, starts: np.ndarray, voice: np.ndarray
+) -> np.ndarray:
     support = np.empty((len(features), len(starts) - 1))
     for i in range(len(features)):
-        everything = CONTEXT_DOUBT
+        turnout = weighted = 0.0
         for k in range(len(starts) - 1):
             votes = splat(np.float32(0))
             for j in range(starts[k], starts[k + 1], FLOATS):
@@ -127,8 +129,10 @@ def _tally(features: np.ndarray, voters: np.ndarray, starts: np.ndarray) -> np.n
                     distance += difference * difference
                 bell = maximum(distance * -0.125 + 1.0, 0.0)  # its fourth power is nearly Gaussian
                 votes += (bell * bell) * (bell * bell) * load(voters, 5, j)
-            support[i, k] = total(votes)
-            everything += support[i, k]
+            support[i, k] = total(votes) * voice[k]
+            turnout += total(votes)
+            weighted += support[i, k]
+        scale = turnout / (turnout + CONTEXT_DOUBT) / weighted if weighted else 0.0
         for k in range(len(starts) - 1):
-            support[i, k] /= everything
+            support[i, k] *= scale
     return support

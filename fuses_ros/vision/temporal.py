@@ -11,6 +11,7 @@ import numpy as np
 from ..jit import inlined, kernel
 from ..settings import Settings
 from ..simd import FLOATS, load, maximum, minimum, padded, smallest, splat, store, where_less
+from .frame import resized
 from .scores import MAX_COST, PADDING_COST, CostGrid, nearest_cells
 
 FLOW_PIXELS = 320 * 240
@@ -52,7 +53,7 @@ class TemporalFilter:
             min(max(round(side * shrink), MIN_FLOW_SIDE), 640) for side in bgr.shape[1::-1]
         )
         small = cv2.resize(
-            cv2.resize(bgr, (2 * width, 2 * height)), (width, height), interpolation=cv2.INTER_AREA
+            resized(bgr, (2 * width, 2 * height)), (width, height), interpolation=cv2.INTER_AREA
         )
         fresh = Motion(stamp, bgr.shape, small, cv2.cvtColor(small, cv2.COLOR_BGR2GRAY))
         if self._past is None:

@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from .description import Description
+from .frame import resized
 
 IMAGENET_MEAN, IMAGENET_STD = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
 INPUT_TYPES: dict[str, type[np.generic]] = {
@@ -90,7 +91,7 @@ class Preprocessor:
         return np.mean(given or rgb, keepdims=True)
 
     def __call__(self, bgr: np.ndarray, size: tuple[int, int]) -> np.ndarray:
-        form, image = self.form, cv2.resize(bgr, size, interpolation=cv2.INTER_LINEAR)
+        form, image = self.form, resized(bgr, size)
         if form.channels == 1:
             planes = [cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)]
         else:

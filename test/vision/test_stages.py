@@ -114,9 +114,12 @@ def test_look_alike_support_is_a_kernel_vote():
     )
     bells = np.maximum(1 - ((features[:, None] - features) ** 2).sum(2) / 8, 0) ** 4
     votes = (bells * area) @ np.eye(5)[column]
-    expected = votes / (votes.sum(1, keepdims=True) + potentials.CONTEXT_DOUBT)
+    voice, turnout = rng.uniform(1, 2, 5), votes.sum(1, keepdims=True)
+    expected = (
+        votes * voice / (votes @ voice)[:, None] * turnout / (turnout + potentials.CONTEXT_DOUBT)
+    )
     np.testing.assert_allclose(
-        potentials._look_alike_support(features, column, area, 5), expected, atol=1e-5
+        potentials._look_alike_support(features, column, area, voice), expected, atol=1e-5
     )
 
 
