@@ -25,7 +25,7 @@ MAX_VOTERS = 1024
 AMPLE_SUPPORT = 0.2  # a class with much more of the vote is plausible, whatever has the rest
 MINORITY_VOICE = 0.15  # a class's votes are divided by this power of its area
 RARE_SHARE = 0.003  # of the image, for each unit of `thin_protection`: such a class yields half
-USUAL_UNSURENESS, MAX_BOOST = 0.1, 2.5  # of a network that is at home in the scene
+USUAL_DOUBT, MAX_UNSURENESS = 0.1, 2.5
 
 
 def paper_problem(regions: Regions, grid: CostGrid) -> PottsMRF:
@@ -60,9 +60,7 @@ def default_problem(regions: Regions, grid: CostGrid, settings: Settings) -> Pot
         features = np.column_stack([regions.centre * unit, color]) / LIKENESS
         voice = (class_area + 200) ** -MINORITY_VOICE
         support = _look_alike_support(features, regions.column, area, voice)
-        # The less sure the network is of the whole frame, the more the image has to say.
-        unsureness = np.average(np.exp(-lead / regions.area / 2), weights=area)
-        strength = settings.context * min(unsureness / USUAL_UNSURENESS, MAX_BOOST)
+        strength = settings.context * unsureness(regions)
         rarity = settings.thin_protection * RARE_SHARE * REFERENCE_PIXELS / class_area
         pull = (strength / ((1 + 0.4 * thinness) * (1 + rarity**2)))[regions.column] * area
         unary += pull[:, None] * np.exp(support / -AMPLE_SUPPORT)
@@ -72,6 +70,15 @@ def default_problem(regions: Regions, grid: CostGrid, settings: Settings) -> Pot
     spared = 1 + (left != right) * (0.6 * np.maximum(thinness[left], thinness[right])) ** 2
     weights = settings.smoothing * lengths * (CONTRAST_FLOOR + (1 - CONTRAST_FLOOR) * likeness)
     return PottsMRF(unary, regions.edges, weights / spared)
+
+
+def unsureness(regions: Regions) -> float:
+    """How unsure the network is of the whole frame: about 1 in scenes like those it was trained on.
+
+    The more it is, the more say the image and the last frame's labels get.
+    """
+    doubt = np.exp(-regions.lead / (2 * LEAD_STEPS * regions.area))
+    return min(float(np.average(doubt, weights=regions.area)) / USUAL_DOUBT, MAX_UNSURENESS)
 
 
 def _squared_differences(color: np.ndarray, edges: np.ndarray) -> np.ndarray:

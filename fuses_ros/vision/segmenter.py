@@ -20,7 +20,7 @@ from ..mrf import PottsMRF, solve
 from ..settings import Settings
 from .frame import Buffers, Planes, opponent_planes
 from .network import Network
-from .potentials import default_problem, paper_problem
+from .potentials import default_problem, paper_problem, unsureness
 from .regions import Regions, find_regions
 from .result import Segmentation
 from .scores import CostGrid, Scores
@@ -102,7 +102,7 @@ class Segmenter:
                 labels = regions.paint(grid.classes[solution.labels].astype(label_type))
             if motion:
                 with _timed(timings, "temporal"):
-                    self._filter.remember(evidence, motion, labels)
+                    self._filter.remember(evidence, motion, labels, unsureness(regions))
         return Segmentation(labels, solution, timings, problem, regions, grid, scores)
 
     def reset(self) -> None:

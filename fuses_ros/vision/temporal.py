@@ -18,7 +18,7 @@ FLOW_PIXELS = 320 * 240
 MIN_FLOW_SIDE = 64  # DIS needs room for its pyramid
 MISMATCH = 20.0  # the colour error after warping at which the past counts half
 CUT_TRUST = 0.6  # a frame that matches the last one less than this on average is a new scene
-HYSTERESIS = 0.2  # by which the last label is preferred, so that near ties do not flicker
+HYSTERESIS = 0.25  # by which the last label is preferred, so that near ties do not flicker
 CUBIC = -0.75  # as OpenCV has it
 MEMORY_CAP = 6.0  # of the past's cost for any class, so that it can be outvoted
 # The past fades from a cell in which the network prefers another class by between these costs.
@@ -85,12 +85,14 @@ class TemporalFilter:
             costs=_blend(grid.costs, _in_columns(past, grid.classes), flow, weights)
         )
 
-    def remember(self, grid: CostGrid, motion: Motion, labels: np.ndarray) -> None:
+    def remember(
+        self, grid: CostGrid, motion: Motion, labels: np.ndarray, unsureness: float
+    ) -> None:
         """Make these costs the past, leaning a little towards the labels that were published."""
         rows, columns = map(nearest_cells, labels.shape, grid.shape)
         chosen = np.searchsorted(grid.classes, labels.take(rows, 0).take(columns, 1).ravel())
         costs = grid.costs.copy()
-        costs[np.arange(len(costs)), chosen] -= HYSTERESIS
+        costs[np.arange(len(costs)), chosen] -= HYSTERESIS * unsureness
         self._past = motion, grid._replace(costs=costs)
 
 
