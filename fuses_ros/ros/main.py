@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib.util
 import os
 import signal
@@ -61,6 +62,7 @@ def _run(program: str, create: Callable[[], Any]) -> int:
         print(f"{program}: no rclpy; source ROS 2, or install the extra `ros`", file=sys.stderr)
         return 1
     allow_large_images()
+    gc.disable()  # loading makes many objects and little garbage
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
@@ -72,6 +74,8 @@ def _run(program: str, create: Callable[[], Any]) -> int:
         print(f"{program}: {' '.join(str(error).split())}", file=sys.stderr)
         rclpy.try_shutdown()
         return 1
+    gc.freeze()  # or each full collection would walk them all, in the middle of some frame
+    gc.enable()
     stop, executor = threading.Event(), SingleThreadedExecutor()
     _on_signals(stop.set)
     executor.add_node(node)

@@ -11,7 +11,6 @@ import functools
 import math
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from ..jit import inlined, kernel, span
@@ -53,9 +52,7 @@ def snap(grid: CostGrid, planes: Planes, sharpening: float, buffers: Buffers) ->
     costs = buffers.get("sharpened", grid.costs.shape, np.float32)
     winner, lead = np.empty(grid.shape, np.uint16), np.empty(grid.shape, np.float32)
     _sharpen(grid.costs, sharpening, costs, winner, lead)
-    color = cv2.merge(
-        [cv2.resize(p[:, :-FLOATS], (columns, rows), interpolation=cv2.INTER_AREA) for p in planes]
-    )
+    color = _cell_colors(planes, rows, columns)
     votes = PixelVotes(
         buffers.image("column", planes, np.uint16), buffers.image("lead", planes, np.uint8)
     )
@@ -73,6 +70,37 @@ def _axis(cells: int, pixels: int) -> _Axis:
         -0.5 * ((before + np.arange(-1, 3)[:, None] - position) / REACH) ** 2
     )
     return _Axis(np.searchsorted(before, np.arange(-1, cells + 1)), nearness)
+
+
+@inlined
+def _pixels_of(cell: int, cells: int, pixels: int) -> range:
+    """Along one axis, the pixels whose centres lie in a cell, or else the nearest one."""
+    begin = min(int(cell * pixels / cells + 0.5), pixels - 1)
+    return span(begin, max(int((cell + 1) * pixels / cells + 0.5), begin + 1))
+
+
+@kernel
+def _cell_colors(planes: Planes, rows: int, columns: int) -> np.ndarray:
+    height, width = planes.luma.shape[0], planes.luma.shape[1] - FLOATS
+    color, sums = (
+        np.empty((rows, columns, 3), np.float32),
+        np.empty((1, width + FLOATS), np.float32),
+    )
+    for channel in range(3):
+        plane = planes[channel]
+        for v in range(rows):
+            sums.fill(0)
+            count = 0
+            for y in _pixels_of(v, rows, height):
+                count += 1
+                for x in range(0, width, FLOATS):
+                    store(sums, 0, x, load(sums, 0, x) + load(plane, y, x))
+            for u in range(columns):
+                summed, pixels = 0.0, 0
+                for x in _pixels_of(u, columns, width):
+                    summed, pixels = summed + sums[0, x], pixels + count
+                color[v, u, channel] = summed / pixels
+    return color
 
 
 @kernel

@@ -45,7 +45,15 @@ def test_snapping_is_joint_bilateral_upsampling_of_sharpened_costs():
     costs = grid.costs[:, :2].reshape(9, 13, 2)
     cross = np.array([[0, 0.25, 0], [0.25, 0, 0.25], [0, 0.25, 0]])[..., None]
     costs = costs + 1.5 * (costs - ndimage.convolve(costs, cross, mode="nearest"))
-    colors = cv2.resize(pixels, (13, 9), interpolation=cv2.INTER_AREA).astype(float)
+    rows, columns = (
+        np.rint(np.linspace(0, n, cells + 1)).astype(int) for n, cells in ((37, 9), (53, 13))
+    )
+    colors = np.array(
+        [
+            [cell.mean((0, 1)) for cell in np.split(band, columns[1:-1], 1)]
+            for band in np.split(pixels, rows[1:-1])
+        ]
+    )
     down, across = np.meshgrid(cell_positions(9, 37), cell_positions(13, 53), indexing="ij")
     summed, mass = 0, 0
     for v, u in np.ndindex(4, 4):
