@@ -58,7 +58,9 @@ def _run(search: Search, quick: bool) -> None:
         stairs.optimize(QUICK_TOLERANCE, QUICK_SWEEPS)
         stairs.certify()
     else:
-        stairs.climb(QUICK_TOLERANCE if quick else search.options.tolerance)
+        tolerance = QUICK_TOLERANCE if quick else search.options.tolerance
+        # Without repulsion, what is left after a sweep is usually a thirtieth of what it gained.
+        stairs.climb(tolerance, tolerance if core.repulsion else 15 * tolerance)
     search.rank = stairs.rank
     search.offer(_rounded(stairs.point, core.num_labels))
     margin = core.rounding_margin(

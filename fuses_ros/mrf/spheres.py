@@ -16,12 +16,22 @@ from .graph import Graph, arcs
 
 
 @inlined
-def _pull(graph: Graph, field: np.ndarray, point: np.ndarray, i: int, k: int):  # type: ignore[no-untyped-def]
-    """One vector of row i of the gradient, `B + A V`."""
-    pull = load(field, i, k) if k < field.shape[1] else splat(0.0)
-    for arc in arcs(graph, i):
-        pull += load(point, graph.head[arc], k) * graph.weight[arc]
-    return pull
+def _pull(
+    graph: Graph, field: np.ndarray, point: np.ndarray, i: int, out: np.ndarray, row: int
+) -> None:
+    """Write row i of the gradient, `B + A V`, to `out[row]`.
+
+    Two vectors at a time halve the walks over the arcs. An odd last one is worked out twice.
+    """
+    for low in range(0, point.shape[1], 2 * DOUBLES):
+        high = min(low + DOUBLES, point.shape[1] - DOUBLES)
+        first = load(field, i, low) if low < field.shape[1] else splat(0.0)
+        second = load(field, i, high) if high < field.shape[1] else splat(0.0)
+        for arc in arcs(graph, i):
+            first += load(point, graph.head[arc], low) * graph.weight[arc]
+            second += load(point, graph.head[arc], high) * graph.weight[arc]
+        store(out, row, low, first)
+        store(out, row, high, second)
 
 
 @kernel
@@ -32,12 +42,12 @@ def sweep(graph: Graph, field: np.ndarray, point: np.ndarray) -> tuple[float, fl
     """
     row, gain, scale = np.empty((1, point.shape[1])), 0.0, 0.0
     for i in range(len(point)):
+        _pull(graph, field, point, i, row, 0)
         squares = along = splat(0.0)
         for k in range(0, point.shape[1], DOUBLES):
-            pull = _pull(graph, field, point, i, k)
+            pull = load(row, 0, k)
             squares += pull * pull
             along += pull * load(point, i, k)
-            store(row, 0, k, pull)
         length = math.sqrt(total(squares))
         if length > 1e-140:  # a shorter one has lost digits in its squares
             gain += length - total(along)
@@ -52,8 +62,7 @@ def gradient(graph: Graph, field: np.ndarray, point: np.ndarray) -> np.ndarray:
     """`B + A V`."""
     result = np.empty_like(point)
     for i in range(len(point)):
-        for k in range(0, point.shape[1], DOUBLES):
-            store(result, i, k, _pull(graph, field, point, i, k))
+        _pull(graph, field, point, i, result, i)
     return result
 
 
@@ -93,10 +102,12 @@ def tangent_bound(
     The plane's maximum is `<V, (S - A) V> / 2 + sum(s) / 2 + sum(|B_i + (A V)_i - s_i V_i|)`.
     """
     value = bound = magnitude = 0.0
+    row = np.empty((1, point.shape[1]))
     for i in range(len(point)):
+        _pull(graph, field, point, i, row, 0)
         linear = along = squares = slopes = splat(0.0)
         for k in range(0, point.shape[1], DOUBLES):
-            own, pull = load(point, i, k), _pull(graph, field, point, i, k)
+            own, pull = load(point, i, k), load(row, 0, k)
             if k < field.shape[1]:
                 linear += own * load(field, i, k)
             slope = pull - own * diagonal[i]

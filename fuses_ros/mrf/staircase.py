@@ -16,7 +16,7 @@ from .trust_region import LocalModel, TrustRegion
 
 STALL_SWEEPS, STALL_RATIO = 200, 0.98  # sweeps have stalled when their gains shrink this slowly
 MAX_STAIRS = 30
-MAX_TIGHTENINGS = 4
+MAX_TIGHTENINGS = 5
 
 
 class Staircase:
@@ -60,12 +60,12 @@ class Staircase:
         """Time kept for the bound, the rounding and its energy."""
         return 3 * self.sweep_seconds + self.search.seconds(0, calls=3)
 
-    def climb(self, tolerance: float, step_tolerance: float | None = None) -> None:
+    def climb(self, tolerance: float, step_tolerance: float) -> None:
         """Go up until F is proved within `tolerance` of its maximum, or no more can be done.
 
         The first test of optimality comes when a step gains less than `step_tolerance`.
         """
-        budget, wanted, tightenings = self.search.budget, step_tolerance or tolerance, 0
+        budget, wanted, tightenings = self.search.budget, step_tolerance, 0
         while tightenings <= MAX_TIGHTENINGS:
             converged = self.optimize(wanted, self.search.options.max_iterations)
             self.certify()
