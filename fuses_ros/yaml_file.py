@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -47,7 +48,8 @@ def read_mapping(path: Path) -> dict[str, Any]:
 
 def plain(name: str) -> str:
     """A name with its letter case and its spaces, hyphens and underscores made not to matter."""
-    return "_".join(name.casefold().replace("-", " ").replace("_", " ").split())
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return "_".join(folded.replace("-", " ").replace("_", " ").split())
 
 
 def match(name: object, known: Iterable[str], what: str) -> str:

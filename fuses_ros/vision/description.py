@@ -51,6 +51,8 @@ def read_description(path: Path) -> Description:
             key = match(name, _PARSERS, "key")
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
+        if value == "" and key != "ignore":
+            raise ValueError(f"{path}: {key} has no value; give one, or remove the line")
         if isinstance(value, str) and value.casefold() in ("", "~", "null"):
             continue
         try:

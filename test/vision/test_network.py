@@ -182,6 +182,7 @@ def refusal(path, **arguments):
         ({"description": "classes: [a, b]"}, "`classes` in its YAML has 2 entries, but it has 3"),
         ({"description": "classes: voc"}, "has 21 entries"),
         ({"description": "colors: [[1, 2, 3]]"}, "`colors`"),
+        ({"description": "color:"}, "color has no value"),
         ({"description": "std: 0"}, "std: must not be 0"),
         ({"description": "mean: 1\nMean: 2"}, "line 2: Mean is given twice"),
         ({"description": "mean: [1, 2"}, "line 1"),
