@@ -30,9 +30,7 @@ class Setting(NamedTuple):
     def allowed(self) -> str:
         if isinstance(self.default, bool):
             return "true or false"
-        return (
-            f"{self.limits[0]:g} to {self.limits[1]:g}" if self.limits else ", ".join(self.choices)
-        )
+        return f"{self.limits[0]} to {self.limits[1]}" if self.limits else ", ".join(self.choices)
 
     def check(self, value: Any) -> Value:
         """`value` in this setting's type. Text is parsed, and 5 is as good as 5.0."""

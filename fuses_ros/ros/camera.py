@@ -23,7 +23,7 @@ from .messages import image_message
 from .parameters import QOS_OVERRIDES
 
 CLOCK_PERIOD = 0.025  # as `ros2 bag play --clock`
-DISCOVERY_SECONDS = 0.5  # for a subscriber that we see to see us
+DISCOVERY_SECONDS = 1.0  # for a subscriber that we see to see us
 
 
 class CameraNode(Node):

@@ -94,6 +94,12 @@ def results_over_ros(
             listener.create_subscription(
                 DiagnosticArray if part == "stats" else Image, topic, partial(keep, part), 30
             )
+        # Until the node has subscribed beside us, and its outputs have been found.
+        while segmenting.poll() is None and not (
+            listener.count_subscribers(PARTS["image"]) > 1
+            and listener.count_publishers(PARTS["stats"])
+        ):
+            rclpy.spin_once(listener, timeout_sec=0.1)
         playing = stack.enter_context(node_process("camera", {**camera, "wait_for_subscribers": 2}))
         busy, decoder = time.monotonic(), Decoder()
         while playing.poll() is None or time.monotonic() < busy + DRAIN_SECONDS:
