@@ -6,11 +6,12 @@ import codecs
 import json
 import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -71,8 +72,10 @@ def staged(target: Path, stale: Iterable[str] = (), last: str = "") -> Iterator[
     is never deleted: it loses the files named in `stale` and gains the new ones, `last` last.
     """
     target.parent.mkdir(parents=True, exist_ok=True)
-    stage = Path(tempfile.mkdtemp(prefix=_stage_prefix(target), dir=target.parent))
-    draft = stage / target.name
+    # Inside a folder that exists, which may be a mount or all that we may write to.
+    home = target if target.is_dir() else target.parent
+    stage = Path(tempfile.mkdtemp(prefix=_stage_prefix(target), dir=home))
+    draft, lock = stage / target.name, _lock(stage)
     try:
         yield draft
         for path in filter(Path.is_file, stage.rglob("*")):
@@ -88,14 +91,35 @@ def staged(target: Path, stale: Iterable[str] = (), last: str = "") -> Iterator[
             target.unlink(missing_ok=True)
         draft.replace(target)
     finally:
+        if lock:
+            lock.close()
         shutil.rmtree(stage, ignore_errors=True)
 
 
 def remove_stages(target: Path) -> None:
     """Remove what a killed process left of its work on `target`."""
-    for path in target.parent.glob(".*.partial-*"):
-        if path.name.startswith(_stage_prefix(target)):
-            shutil.rmtree(path, ignore_errors=True)
+    for home in (target.parent, target):
+        with suppress(OSError):
+            for stage in home.iterdir():
+                if stage.name.startswith(_stage_prefix(target)) and (lock := _lock(stage)):
+                    lock.close()
+                    shutil.rmtree(stage, ignore_errors=True)
+
+
+def _lock(stage: Path) -> BinaryIO | None:
+    """Mark a stage as in use until the result is closed. None if a live process has marked it."""
+    file = (stage / ".lock").open("ab")
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            file.close()
+            return None
+        except OSError:  # a file system without locks
+            pass
+    return file
 
 
 def _stage_prefix(target: Path) -> str:

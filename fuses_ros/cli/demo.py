@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 import itertools
+import sys
 import tempfile
 import time
 from collections.abc import Generator
@@ -56,8 +57,8 @@ def run(args: argparse.Namespace) -> None:
     from ..vision.segmenter import Segmenter
 
     settings, source = chosen_settings(args), open_source(args.input, args.topic)
-    if Path(args.input).resolve() in [(args.output / name).resolve() for name in FILES]:
-        raise ValueError(f"{args.input} would be overwritten; choose another --output")
+    if Path(args.input).resolve() in [(args.output / name).resolve() for name in ("", *FILES)]:
+        raise ValueError(f"{args.input} would be written over; choose another --output")
     segmenter, synthetic = Segmenter(**settings), isinstance(source, Synthetic)
     limit = args.max_frames or (WEBCAM_FRAMES if source.live else None)
     print("Warming up. The first run on a machine compiles for about a minute.", flush=True)
@@ -74,6 +75,8 @@ def run(args: argparse.Namespace) -> None:
     comparison = Comparison(segmenter.colors, "camera (synthetic)" if synthetic else "camera")
     with closing(results):
         comparison.record(results, args.output, source.rate)
+    for problem in source.problems:
+        print(f"fuses: {problem}", file=sys.stderr)
     print(f"\nInput: {'a synthetic drive' if synthetic else args.input}\n{comparison.summary()}")
     for name in FILES:
         print(f"Wrote {(args.output / name).resolve()}")

@@ -18,7 +18,7 @@ except ImportError:
 from ..files import require_file
 from .encodings import Decoder
 from .paths import ROS1_SUFFIXES, STORAGE_SUFFIXES, entries
-from .salvage import Message, Topic, salvage
+from .salvage import Message, Topic, payload, salvage
 from .sources import Frame, Source
 
 IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
@@ -36,6 +36,7 @@ LATCHED = [
         False,
     )
 ]
+OUTPUT_PREFIX = "/fuses/"  # of the topics that we write
 MAX_PROBLEMS = 20  # told one by one; the rest are counted
 
 
@@ -56,6 +57,11 @@ class Bag:
                     self.topics[connection.topic] = _topic(connection)
                     self.counts[connection.topic] += connection.msgcount
                 self.seconds, self._indexed = reader.duration / 1e9, True
+                self._times = reader.start_time, reader.end_time
+            if path.is_dir():
+                listed = (path / "metadata.yaml").read_text(encoding="utf-8")
+                if any(file.name not in listed for file in self._files() if file.name.isascii()):
+                    raise ValueError("its metadata is out of date")
         except PermissionError:
             raise
         except Exception:  # a damaged file makes rosbags raise nearly anything
@@ -85,13 +91,9 @@ class Bag:
             raise ValueError(
                 self.problems[0] if self.problems else f"{self.path}: holds no messages"
             )
-        if (
-            not self.problems
-            and (self.path.is_dir() or self.path.suffix.islower())
-            and self.path.suffix != ".zstd"
-        ):
+        if not self.problems and (self.path.is_dir() or self.ros1):
             self.problems.append(
-                f"{self.path}: may be cut short: its index, metadata.yaml or a file is missing"
+                f"{self.path}: may be cut short: its index or metadata is missing or out of date"
             )
         if self.problems:
             self.problems[-1] += f"; {sum(self.counts.values())} messages were recovered"
@@ -102,17 +104,27 @@ class Bag:
                 with suppress(ValueError):  # told by the survey
                     yield from (message for message in salvage(file) if message[0].name in names)
             return
-        count = 0
-        try:
-            with self._reader() as reader:
-                wanted = [
-                    connection for connection in reader.connections if connection.topic in names
-                ]
-                for connection, time, data in reader.messages(wanted):
-                    yield self.topics[connection.topic], time, data
-                    count += 1
-        except Exception as error:
-            self.problems.append(f"{self.path}: is damaged after {count} messages ({error})")
+        count, cause, (start, end), leap = 0, "", self._times, 1e6
+        while start <= end:
+            try:
+                for message in self._indexed_messages(names, start):
+                    yield message
+                    count, start, leap = count + 1, message[1], 1e6
+                break
+            except Exception as error:  # go on a little later, and later still if that fails too
+                cause, start, leap = cause or f" ({error})", start + int(leap), 1.3 * leap
+        expected = sum(self.counts[name] for name in names)
+        if cause or count < expected:
+            self.problems.append(
+                f"{self.path}: is damaged: {count} of {expected} messages were read{cause}"
+            )
+
+    def _indexed_messages(self, names: Collection[str], start: int) -> Iterator[Message]:
+        with self._reader() as reader:
+            wanted = [connection for connection in reader.connections if connection.topic in names]
+            later = start if start > self._times[0] else None
+            for connection, time, data in reader.messages(wanted, later):
+                yield self.topics[connection.topic], time, data if self.ros1 else payload(data)
 
     def image_topic(self, asked: str | None) -> str:
         """The topic that was asked for, or the only one with images."""
@@ -121,7 +133,10 @@ class Bag:
             for name, topic in self.topics.items()
             if topic.type in IMAGE_TYPES and self.counts[name]
         )
-        chosen = [name for name in names if not asked or name.strip("/") == asked.strip("/")]
+        cameras = [name for name in names if not name.startswith(OUTPUT_PREFIX)] or names
+        chosen = (
+            [name for name in names if name.strip("/") == asked.strip("/")] if asked else cameras
+        )
         if len(chosen) == 1:
             return chosen[0]
         if not names:

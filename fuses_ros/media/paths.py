@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".ppm", ".pgm")
-VIDEO_SUFFIXES = (".mp4", ".avi", ".mkv", ".mov", ".webm", ".m4v", ".mpg", ".mpeg")
+VIDEO_SUFFIXES = (".mp4", ".avi", ".mkv", ".mov", ".webm", ".m4v", ".mpg", ".mpeg", ".ts", ".wmv")
 STORAGE_SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 ROS1_SUFFIXES = (".bag", ".bag.active")
+RECORDING_SUFFIXES = VIDEO_SUFFIXES + STORAGE_SUFFIXES + ROS1_SUFFIXES
 
 
 def natural_key(path: Path) -> tuple[list[str | int], str]:
@@ -42,5 +46,25 @@ def is_bag(path: Path) -> bool:
     if (path / "metadata.yaml").is_file():
         return bool(stored) or not images_in(path)
     # A recorder that lost power never wrote its metadata. Its files are NAME_0, NAME_1 and so on.
-    names = {re.sub(r"_[0-9]+\.\w+(\.zstd)?$", "", file.name) for file in stored}
-    return len(names) == 1 and all(file.is_file() for file in stored) and not images_in(path)
+    names = {re.sub(r"(_[0-9]+)?\.\w+(\.zstd)?$", "", file.name) for file in stored}
+    others = [e for e in entries(path) if e.is_dir() or e.name.lower().endswith(RECORDING_SUFFIXES)]
+    if len(names) != 1 or others != stored or any(map(Path.is_dir, stored)) or images_in(path):
+        return False
+    return path.resolve().name in names or stored[0].name.startswith(f"{names.pop()}_0.")
+
+
+@contextmanager
+def for_opencv(path: Path) -> Iterator[str]:
+    """A name by which OpenCV can open a file.
+
+    It is absolute, so that FFmpeg cannot take it for a network address. A path that is not UTF-8
+    would crash OpenCV, and is reached through a link.
+    """
+    path = path.resolve()
+    if str(path).encode(errors="replace").decode() == str(path):
+        yield str(path)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        link = Path(folder, "video" + path.suffix.encode("ascii", "ignore").decode())
+        link.symlink_to(path)
+        yield str(link)

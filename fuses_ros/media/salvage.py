@@ -87,8 +87,8 @@ def _chunk(compression: bytes, data: bytes) -> BinaryIO:
     return io.BytesIO(data)
 
 
-def _payload(data: bytes) -> bytes:
-    """rosbag2 may compress each message, and says so only in the metadata that is now missing."""
+def payload(data: bytes) -> bytes:
+    """rosbag2 may compress each message, and says so only in its metadata."""
     return zstd.decompress(data) if data.startswith(ZSTD_MAGIC) else data
 
 
@@ -135,7 +135,7 @@ def _mcap(file: BinaryIO) -> Iterator[Message]:
                 topics[key] = Topic(name.decode(), *schemas.get(schema, ("", "")), qos.decode())
             elif kind == MCAP_MESSAGE:
                 key, _, time, _ = struct.unpack("<HIQQ", body.read(22))
-                yield topics[key], time, _payload(body.read())
+                yield topics[key], time, payload(body.read())
         if head or stream is file:
             raise ValueError("it ends early")
 
@@ -200,4 +200,4 @@ def _sqlite(path: Path) -> Iterator[Message]:
         for key, time, data in database.execute(
             "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
         ):
-            yield topics[key], time, _payload(data)
+            yield topics[key], time, payload(data)

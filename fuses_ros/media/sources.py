@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from ..files import require_file
 from .drive import SyntheticDrive
 from .encodings import Decoder
-from .paths import IMAGE_SUFFIXES, images_in, is_bag
+from .paths import IMAGE_SUFFIXES, for_opencv, images_in, is_bag
 
 DEFAULT_RATE = 15.0
 SYNTHETIC, SYNTHETIC_FRAMES = "synthetic", 150
@@ -88,8 +89,8 @@ class Video(Source):
 
     def _open(self) -> cv2.VideoCapture:
         source = self._source
-        # An absolute path, which FFmpeg cannot take for a network address.
-        capture = cv2.VideoCapture(source if isinstance(source, int) else str(source.resolve()))
+        with nullcontext(source) if isinstance(source, int) else for_opencv(source) as name:
+            capture = cv2.VideoCapture(name)
         if not capture.isOpened():
             cause = (
                 "cannot open this webcam"
@@ -98,6 +99,11 @@ class Video(Source):
             )
             raise ValueError(f"{source}: {cause}")
         return capture
+
+    def _uncertainty(self, count: int) -> float:
+        """Of the frame count, which only AVI states exactly."""
+        exact = str(self._source).lower().endswith(".avi")
+        return 0 if exact else 1 + min(0.01 * count, 2 * self.rate)
 
     def __iter__(self) -> Iterator[Frame]:
         capture, index = self._open(), 0
@@ -109,9 +115,7 @@ class Video(Source):
             capture.release()
         if self.live:
             self.problems.append(f"{self._source}: the webcam stopped after {index} frames")
-        elif (
-            self.count and index < 0.99 * self.count - 1
-        ):  # some containers only estimate the count
+        elif self.count and index < self.count - self._uncertainty(self.count):
             self.problems.append(
                 f"{self._source}: is cut short: {index} of {self.count} frames were read"
             )

@@ -7,6 +7,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from .paths import for_opencv
+
 
 def write_image(path: Path, image: np.ndarray) -> None:
     path.write_bytes(cv2.imencode(path.suffix, image)[1].tobytes())
@@ -23,9 +25,8 @@ class VideoWriter:
         if self._writer is None:
             self._size = max(bgr.shape[1] // 2 * 2, 16), max(bgr.shape[0] // 2 * 2, 16)
             codec = cv2.VideoWriter_fourcc(*("MJPG" if self.path.suffix == ".avi" else "mp4v"))  # type: ignore[attr-defined]
-            self._writer = cv2.VideoWriter(
-                str(self.path.resolve()), codec, round(self._rate, 2), self._size
-            )
+            with for_opencv(self.path) as name:
+                self._writer = cv2.VideoWriter(name, codec, round(self._rate, 2), self._size)
             if not self._writer.isOpened():
                 raise OSError(f"{self.path.name}: OpenCV cannot write this video")
         self._writer.write(bgr if bgr.shape[1::-1] == self._size else cv2.resize(bgr, self._size))
@@ -36,7 +37,8 @@ class VideoWriter:
         if self._writer is None:
             return
         self._writer.release()
-        capture = cv2.VideoCapture(str(self.path.resolve()))
+        with for_opencv(self.path) as name:
+            capture = cv2.VideoCapture(name)
         written = capture.get(cv2.CAP_PROP_FRAME_COUNT)
         capture.release()
         if written != self._count:

@@ -7,7 +7,7 @@ import os
 import signal
 import threading
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from typing import Any
 
 from tqdm import tqdm
@@ -26,20 +26,29 @@ def run_serially(jobs: Sequence[Job], progress: bool) -> Results:
 
 
 def run_in_processes(jobs: Sequence[Job], processes: int) -> Results:
-    # Spawned, not forked: ONNX Runtime's threads do not survive a fork.
-    with ProcessPoolExecutor(
-        min(processes, len(jobs)), multiprocessing.get_context("spawn"), _start_worker
-    ) as pool:
-        futures = {pool.submit(_run_until_ended, job): job for job in jobs}
-        try:
-            for future in as_completed(futures):
-                yield futures[future], _outcome(future)
-        except BaseException:
-            for future in futures:
-                future.cancel()
+    """Each process is a pool of its own, so that one that dies fails only the job that it had."""
+
+    def new_pool() -> ProcessPoolExecutor:
+        # Spawned, not forked: ONNX Runtime's threads do not survive a fork.
+        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+
+    waiting, idle = list(reversed(jobs)), [new_pool() for _ in jobs[:processes]]
+    running: dict[Future[Outcome], tuple[Job, ProcessPoolExecutor]] = {}
+    try:
+        while waiting or running:
+            while waiting and idle:
+                job, pool = waiting.pop(), idle.pop()
+                running[pool.submit(_run_until_ended, job)] = job, pool
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                job, pool = running.pop(future)
+                idle.append(new_pool() if future.exception() else pool)
+                yield job, _outcome(future)
+    finally:
+        if running:
             for process in multiprocessing.active_children():
                 process.terminate()
-            raise
+        for pool in (*idle, *(pool for _, pool in running.values())):
+            pool.shutdown()
 
 
 def run_on_cluster(jobs: Sequence[Job], address: str) -> Results:

@@ -12,17 +12,18 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 from ..files import remove_stages, staged, to_json
-from ..media.paths import is_bag
+from ..media.paths import IMAGE_SUFFIXES, RECORDING_SUFFIXES, entries, is_bag
 from ..media.sources import Frame, ImageFiles, Source, open_source
 from ..media.writing import VideoWriter
 from ..settings import NodeSettings, Settings
 from ..vision.outputs import overlay_image
 from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter
+from .archive import MANIFEST, last_change_ns, model_files
 from .plan import Job
 from .sinks import write_bag, write_files
 
-MANIFEST, MANIFEST_VERSION = "fuses.json", 1
+MANIFEST_VERSION = 1
 
 
 class Outcome(NamedTuple):
@@ -43,8 +44,7 @@ def run_job(job: Job, progress: bool = False) -> Outcome:
 
 def load_segmenter(settings: Settings) -> Segmenter:
     """A segmenter of its own for a job, on a network that is loaded once."""
-    model = Path(settings.model)
-    return _loaded(settings, model.stat().st_mtime_ns if model.is_file() else 0).with_settings()
+    return _loaded(settings, last_change_ns(model_files(settings.model))).with_settings()
 
 
 @functools.lru_cache(1)
@@ -55,21 +55,18 @@ def _loaded(settings: Settings, model_change_ns: int) -> Segmenter:
 
 def _run(job: Job, progress: bool) -> Outcome:
     recipe, previous = job.recipe(), _read_manifest(job.target)
-    if (
-        job.target.exists()
-        and not job.force
-        and (job.target.is_file() or any(job.target.iterdir()))
-    ):
-        if job.resume and previous.get("recipe") == recipe:
-            return Outcome("skipped", previous["frames"], previous["problems"])
-        other = ", made from other input or settings" if job.resume and previous else ""
-        raise ValueError(f"{job.target} exists{other}; give --force to replace it")
-    source, bag = _open(job), is_bag(job.inputs[0])
-    single_file = (
-        job.target.suffix.lower() == (".mcap" if bag else ".png") and not job.target.is_dir()
-    )
-    if single_file and (job.choices.overlay or not (bag or source.count == 1)):
-        raise ValueError(f"{job.target} can hold one result; give a folder as the output")
+    ours = job.resume and previous.get("recipe") == recipe
+    if ours and not job.force and all((job.target / name).exists() for name in previous["files"]):
+        return Outcome("skipped", previous["frames"], previous["problems"])
+
+    def refuse_existing() -> None:
+        if not (job.force or ours) and _is_taken(job.target):
+            other = ", made from other input or settings" if job.resume and previous else ""
+            raise ValueError(f"{job.target} exists{other}; give --force to replace it")
+
+    refuse_existing()
+    source = _open(job)
+    single_file = _is_single_file(job, source)
     segmenter = load_segmenter(job.settings)
     remove_stages(job.target)
     with staged(job.target, previous.get("files", ()), last=MANIFEST) as draft:
@@ -88,7 +85,24 @@ def _run(job: Job, progress: bool) -> Outcome:
                 "files": [MANIFEST, *sorted(path.name for path in folder.iterdir())],
             }
             (folder / MANIFEST).write_text(to_json(manifest) + "\n", encoding="utf-8")
+        refuse_existing()  # again, since a long time may have passed
     return Outcome("done", frames, source.problems)
+
+
+def _is_taken(target: Path) -> bool:
+    return bool(entries(target)) if target.is_dir() else target.exists()
+
+
+def _is_single_file(job: Job, source: Source) -> bool:
+    """Whether the output is named as a file. Refuses a name that the result does not fit."""
+    suffix, bag = job.target.suffix.lower(), is_bag(job.inputs[0])
+    if job.target.is_dir() or suffix not in IMAGE_SUFFIXES + RECORDING_SUFFIXES:
+        return False
+    if job.choices.overlay or suffix != (".mcap" if bag else ".png" if source.count == 1 else None):
+        raise ValueError(
+            f"{job.target}: the result is not one {suffix} file; give a folder as the output"
+        )
+    return True
 
 
 def _open(job: Job) -> Source:

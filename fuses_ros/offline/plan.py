@@ -8,18 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..media.paths import (
-    IMAGE_SUFFIXES,
-    ROS1_SUFFIXES,
-    STORAGE_SUFFIXES,
-    VIDEO_SUFFIXES,
-    entries,
-    images_in,
-    is_bag,
-)
+from ..media.paths import IMAGE_SUFFIXES, is_bag
 from ..settings import Settings
-
-RECORDING_SUFFIXES = VIDEO_SUFFIXES + STORAGE_SUFFIXES + ROS1_SUFFIXES
+from .archive import files_of, last_change_ns, model_files, recordings
 
 
 @dataclass(frozen=True)
@@ -49,13 +40,13 @@ class Job:
 
     def recipe(self) -> dict[str, Any]:
         """All that decides the output, as JSON's types."""
-        files = [file for path in self.inputs for file in _files_of(path)]
-        models = [Path(self.settings.model)] * bool(self.settings.model)
+        files = [file for path in self.inputs for file in files_of(path)]
         return {
             "inputs": [str(path) for path in self.inputs],
-            "input_bytes": sum(file.stat().st_size for file in files),
-            "last_change_ns": max((file.stat().st_mtime_ns for file in files + models), default=0),
-            "settings": dataclasses.asdict(self.settings),
+            "input_bytes": sum(file.stat().st_size for file in files if file.exists()),
+            "last_change_ns": last_change_ns(files),
+            "model_change_ns": last_change_ns(model_files(self.settings.model)),
+            "settings": {**dataclasses.asdict(self.settings), "threads": None},
             "choices": {**dataclasses.asdict(self.choices), "topics": list(self.choices.topics)},
         }
 
@@ -86,54 +77,38 @@ def plan(
     """One recording is written to `output`. Several are each written to a folder in it."""
     output = output.resolve()
     given = list(dict.fromkeys(path.resolve() for path in inputs))
-    paths = list(dict.fromkeys(found for path in given for found in _recordings(path, output)))
     images = tuple(
-        path for path in paths if path.suffix.lower() in IMAGE_SUFFIXES and not path.is_dir()
+        path for path in given if path.suffix.lower() in IMAGE_SUFFIXES and not path.is_dir()
     )
-    groups = [images] * bool(images) + [
-        (path,) for path in sorted(set(paths) - set(images), key=paths.index)
+    names: dict[tuple[Path, ...], str] = {images: "images"} if images else {}
+    loose, nested = set(images), False
+    for root in (path for path in given if path not in loose):
+        found = list(recordings(root, {output}))
+        nested |= found != [root]
+        for path in found or [root]:
+            # Named by its place in the archive, so that a new recording renames no other.
+            whole = path == root or len(given) > 1
+            place = path.relative_to(root.parent if whole else root)
+            name = "_".join((*place.parent.parts, place.name if path.is_dir() else place.stem))
+            names.setdefault((path.resolve(),), name)
+    batch, unique = nested or len(names) > 1, UniqueNames()
+    targets = [output / unique(name) if batch else output for name in names.values()]
+    _protect([path for group in names for path in group], targets)
+    return [
+        Job(group, target, settings, choices, force, resume or batch)
+        for group, target in zip(names, targets, strict=True)
     ]
-    if not groups:
-        raise ValueError(f"{inputs[0]}: holds no images, videos or bags")
-    batch, unique, jobs = len(groups) > 1 or paths != given, UniqueNames(), []
-    for group in groups:
-        name = (
-            "images" if group is images else group[0].name if group[0].is_dir() else group[0].stem
-        )
-        target = output / unique(name) if batch else output
-        jobs.append(Job(group, target, settings, choices, force, resume or batch))
-    _protect(paths, [job.target for job in jobs])
-    return jobs
-
-
-def _recordings(path: Path, output: Path) -> list[Path]:
-    """The path itself or, for a folder of recordings, those at any depth."""
-    if (
-        not path.is_dir()
-        or is_bag(path)
-        or (images_in(path) and not entries(path, RECORDING_SUFFIXES))
-    ):
-        return [path]
-    found = [path] * bool(images_in(path))
-    for entry in entries(path):
-        if entry == output or (entry.name == "images" and path in found):
-            continue
-        if entry.is_dir() and not entry.is_symlink():
-            found += _recordings(entry, output)
-        elif entry.name.lower().endswith(RECORDING_SUFFIXES):
-            found.append(entry)
-    return found
 
 
 def _protect(inputs: Sequence[Path], targets: Sequence[Path]) -> None:
-    holders = {folder: path for path in inputs for folder in (path, path / "images", *path.parents)}
-    bags = {path for path in inputs if is_bag(path)}
+    holders: dict[Path, Path] = {}
+    for path in inputs:
+        # A folder's files may be links to another.
+        places = {path, *(file.resolve().parent for file in files_of(path))}
+        holders |= {folder: path for place in places for folder in (place, *place.parents)}
     for target in map(Path.resolve, targets):
-        if clash := holders.get(target) or next(iter(bags.intersection(target.parents)), None):
+        bags = (
+            folder for folder in target.parents if holders.get(folder) == folder and is_bag(folder)
+        )
+        if clash := holders.get(target) or next(bags, None):
             raise ValueError(f"the output {target} would touch the input {clash}; choose another")
-
-
-def _files_of(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path] * path.exists()
-    return entries(path, STORAGE_SUFFIXES) or images_in(path)

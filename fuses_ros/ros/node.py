@@ -41,7 +41,7 @@ class FusesNode(LifecycleNode):
 
     def __init__(self, **options: Any):
         super().__init__("fuses", **options)
-        self.finished, self.failure = False, ""
+        self.finished, self.failure, self._finalized = False, "", False
         self._settings: Settings = parameters.declare(self, Settings)
         self._options: NodeSettings = parameters.declare(self, NodeSettings)
         parameters.warn_of_misspellings(self)
@@ -83,7 +83,11 @@ class FusesNode(LifecycleNode):
         self._segmenter = None
         return SUCCESS
 
-    on_shutdown = on_error = on_cleanup
+    on_error = on_cleanup
+
+    def on_shutdown(self, state: Any) -> Any:
+        self._finalized = True
+        return self.on_cleanup(state)
 
     def close(self) -> None:
         if self._worker and not self._worker.close(PATIENCE_SECONDS):
@@ -177,6 +181,8 @@ class FusesNode(LifecycleNode):
             )
 
         try:
+            if unset := [change.name for change in changes if change.value is None]:
+                raise ValueError(f"{unset[0]} must have a value")
             pipeline, options = among(Settings), among(NodeSettings)
             if pipeline and self._segmenter:
                 self._install(self._segmenter.with_settings(**pipeline))
@@ -190,7 +196,13 @@ class FusesNode(LifecycleNode):
     def _report_health(self) -> None:
         level, text, values = self._health.report(self._options)
         if self._input is None:
-            idle = "inactive" if self._segmenter else "unconfigured"
+            idle = (
+                "inactive"
+                if self._segmenter
+                else "finalized"
+                if self._finalized
+                else "unconfigured"
+            )
             level, text = (ERROR, self.failure) if self.failure else (OK, idle)
         elif level == STALE:
             text += f": {explain_silence(self, self._input.topic_name, self._input)}"

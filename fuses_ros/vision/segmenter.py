@@ -55,9 +55,12 @@ class Segmenter:
         self._adopt(chosen, Network(chosen.model, chosen.provider, chosen.threads))
 
     def with_settings(self, **changes: Any) -> Segmenter:
-        """A new segmenter, which shares this one's network unless the changes concern it."""
+        """A new segmenter, which shares this one's network unless the changes concern it.
+
+        Giving `model` always reads its files again.
+        """
         old, new = self.settings, dataclasses.replace(self.settings, **checked(Settings, changes))
-        same = (old.model, old.provider, old.threads) == (new.model, new.provider, new.threads)
+        same = "model" not in changes and (old.provider, old.threads) == (new.provider, new.threads)
         other = copy.copy(self)
         other._adopt(new, self.network if same else Network(new.model, new.provider, new.threads))
         return other

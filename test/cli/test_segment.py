@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import time
@@ -12,6 +13,9 @@ import numpy as np
 import pytest
 import yaml
 
+from fuses_ros.files import remove_stages
+
+from ..graphs import RAW, pixel_classifier
 from ..media.recordings import DELAY, PERIOD, START, pixels, read_mcap, write_bag, write_video
 from .conftest import FUSES
 
@@ -122,8 +126,8 @@ def test_a_bad_frame_and_a_bad_file_do_not_stop_a_batch(fuses, images):
     assert "1 done, 0 skipped, 1 incomplete, 1 failed" in run.out
     assert "broken.mp4" in run.err and "frame 1 on /cam/image was skipped" in run.err
     assert {p.name: len(read_mcap(p)["/fuses/labels"]) for p in Path("out").iterdir()} == {
-        "run": 1,
-        "run_2": 2,
+        "day 2_run": 1,
+        "run": 2,
     }
 
 
@@ -137,6 +141,12 @@ def test_nothing_is_overwritten_unasked(fuses, images):
     assert sorted(os.listdir("out")) == ["000000.png", "fuses.json", "mine.txt", "stats.csv"]
     write_bag(Path("bag"), images[:1])
     Path("link").symlink_to("out")
+    Path("chosen").mkdir()
+    Path("chosen/000000.png").symlink_to("../out/000000.png")
+    assert "would touch" in fuses("segment", "chosen", "-o", "out", "--force", status=1).err
+    assert (
+        "give a folder" in fuses("segment", "v.avi", "-o", "bag/bag.mcap", "--force", status=1).err
+    )
     for source, output in (
         ("v.avi", "v.avi"),
         ("v.avi", "."),
@@ -147,6 +157,64 @@ def test_nothing_is_overwritten_unasked(fuses, images):
             "would touch the input"
             in fuses("segment", source, "-o", output, "--force", status=1).err
         )
+
+
+def test_every_recording_of_an_archive_is_found_and_keeps_its_name(fuses, images):
+    for folder in ("a/tue", "a/mon", "a/singles", "elsewhere"):
+        Path(folder).mkdir(parents=True)
+    cv2.imwrite("a/map.jpg", images[0])
+    write_video(Path(os.fsdecode(b"a/tue/caf\xe9.avi")), images[:1])
+    Path("a/linked").symlink_to(write_bag(Path("elsewhere/rec"), images[:1]).resolve())
+    for number in (1, 2):
+        shutil.copy("elsewhere/rec/rec.mcap", f"a/singles/run_{number}.mcap")
+    assert "5 done" in fuses("segment", "a", "-o", "a/out", "--overlay").out
+    write_video(Path(os.fsdecode(b"a/mon/caf\xe9.avi")), images[:1])
+    Path("a/out/a/map.png").unlink()
+    assert (
+        "2 done, 4 skipped" in fuses("segment", "a", "-o", "a/out", "--overlay", "--threads", 1).out
+    )
+    assert "6 done" in fuses("segment", "a", "-o", "a/other").out
+
+
+def test_a_changed_description_is_not_skipped(fuses, images):
+    model = pixel_classifier(Path("m.onnx"))
+    command = (
+        "segment",
+        write_video(Path("v.avi"), images[:1]),
+        "-o",
+        "out",
+        "--jobs",
+        1,
+        "--model",
+        model,
+    )
+    fuses(*command)
+    Path("m.yaml").write_text(RAW + "ignore: [0, 1]")
+    assert "other input or settings" in fuses(*command, status=1).err
+    fuses(*command, "--force")
+    assert (png("out/000000.png") == 2).all()
+
+
+def test_an_output_that_appears_meanwhile_is_kept(tmp_path, images, _starter):
+    output = tmp_path / "out.mcap"
+    command = [FUSES, "segment", write_bag(tmp_path / "in", images * 10), "-o", output]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        stage = wait_for(lambda: list(tmp_path.glob(".out*/parts")))[0]
+        remove_stages(output)
+        assert stage.exists()
+        output.write_text("mine")
+        assert "exists" in process.communicate(timeout=120)[1]
+    assert output.read_text() == "mine"
+
+
+def test_a_dead_process_fails_only_its_own_recording(tmp_path, images, _starter):
+    psutil = pytest.importorskip("psutil")
+    videos = [write_video(tmp_path / f"v{n}.avi", images * (8 if n < 2 else 1)) for n in range(4)]
+    command = [FUSES, "segment", *videos, "-o", tmp_path / "out", "--jobs", "2"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        wait_for(lambda: len(list(tmp_path.glob("out/.*/*/000001.png"))) == 2)
+        psutil.Process(process.pid).children()[-1].kill()
+        assert "3 done, 0 skipped, 0 incomplete, 1 failed" in process.communicate(timeout=120)[0]
 
 
 def test_local_jobs_equal_a_serial_run_and_a_rerun_skips(fuses, images):

@@ -61,6 +61,24 @@ def test_a_split_bag_is_read_in_order(tmp_path, noise):
         (whole / "metadata.yaml").unlink(missing_ok=True)
 
 
+def test_one_bad_chunk_loses_only_itself(tmp_path, noise):
+    file = write_bag(tmp_path / "rec", noise, compression="STORAGE") / "rec.mcap"
+    content = file.read_bytes()
+    start = content.index(b"\x28\xb5\x2f\xfd")
+    file.write_bytes(content[:start] + bytes(64) + content[start + 64 :])
+    source = open_source(str(file.parent))
+    frames = [frame.bgr for frame in source]
+    assert 5 <= len(frames) < 16 and f"{len(frames)} of 16 messages" in source.problems[0]
+    np.testing.assert_array_equal(frames, noise[-len(frames) :])
+
+
+def test_a_file_that_the_metadata_lacks_is_read_and_told(tmp_path, noise):
+    path = write_bag(tmp_path / "rec", noise[:2])
+    (write_bag(tmp_path / "next", noise[2:4]) / "next.mcap").rename(path / "rec_1.mcap")
+    source = open_source(str(path))
+    assert len(list(source)) == 4 and "out of date" in source.problems[0]
+
+
 def test_topics_are_picked_or_listed(tmp_path):
     path = str(write_bag(tmp_path / "rec", [blobs()], topics=("/left", "/right"), jpeg=True))
     for topic in (None, "/middle"):

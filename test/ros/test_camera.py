@@ -44,7 +44,7 @@ def test_a_bag_that_we_wrote_loops_into_the_node_and_gives_the_same_labels(world
     offline = [pixels(message) for _, message in read_mcap(output)["/fuses/labels"]]
     labels, clock = world.listen(Image, "/fuses/labels"), world.listen(Clock, "/clock")
     world.start(use_sim_time=True)
-    playing = {"source": output, "topic": "/cam/image", "clock": True, "loop": True, "speed": 0.2}
+    playing = {"source": output, "clock": True, "loop": True, "speed": 0.2}
     camera = world.start(program="fuses_camera", wait_for_subscribers=1, **playing)
     world.until(lambda: len(labels) >= 8)
     assert camera.stop(signal.SIGINT) == 0 and "Traceback" not in camera.log

@@ -1,0 +1,65 @@
+"""Find the recordings in a folder, and the files that each is made of."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..media.paths import RECORDING_SUFFIXES, STORAGE_SUFFIXES, entries, images_in, is_bag
+
+MANIFEST = "fuses.json"  # marks a folder as an output of ours
+
+
+def recordings(path: Path, passed: set[Path]) -> Iterator[Path]:
+    """The path itself or, for a folder of recordings, those at any depth.
+
+    `passed` holds the folders to leave out, and gains those that are visited. A folder that cannot
+    be read is yielded, so that it fails as a job and shows in the summary.
+    """
+    try:
+        if not path.is_dir() or is_bag(path):
+            yield path
+            return
+        images, children = images_in(path), entries(path)
+    except OSError:
+        yield path
+        return
+    passed.add(path.resolve())
+    if images:
+        yield path
+    data_set = {"images", "labels"} if images and images[0].parent != path else set()
+    for child in children:
+        if child.name in data_set or child.resolve() in passed or os.path.exists(child / MANIFEST):
+            continue
+        if child.is_dir() or child.name.lower().endswith(RECORDING_SUFFIXES):
+            yield from recordings(child, passed)
+
+
+def files_of(recording: Path) -> list[Path]:
+    try:
+        if not recording.is_dir():
+            return [recording] * recording.exists()
+        return entries(recording, STORAGE_SUFFIXES) if is_bag(recording) else images_in(recording)
+    except OSError:  # its job will say so
+        return []
+
+
+def last_change_ns(files: list[Path]) -> int:
+    return max((file.stat().st_mtime_ns for file in files if file.exists()), default=0)
+
+
+def model_files(model: str) -> list[Path]:
+    """A model, its description, and external weights that are named after it."""
+    path = Path(model)
+    if not path.is_file():
+        return []
+    endings = ".onnx", ".yaml", ".yml", "data", ".bin"
+    return [
+        path,
+        *(
+            f
+            for f in entries(path.parent, endings)
+            if f.name.casefold().startswith(f"{path.stem}.".casefold())
+        ),
+    ]
