@@ -11,7 +11,13 @@ RAW = "scale: 1\nmean: 0\nstd: 255\n"
 def save(path, nodes, inputs, outputs, constants=None, description=None, external=False):
     """`inputs` and `outputs` are lists of (name, type, shape)."""
     values = [
-        [helper.make_tensor_value_info(*value) for value in side] for side in (inputs, outputs)
+        [
+            helper.make_tensor_value_info(*value)
+            if value[1]
+            else onnx.ValueInfoProto(name=value[0])
+            for value in side
+        ]
+        for side in (inputs, outputs)
     ]
     weights = [
         numpy_helper.from_array(np.asarray(v), name) for name, v in (constants or {}).items()

@@ -20,7 +20,7 @@ def exact(search: Search) -> None:
     """Solve the core. The bound is HiGHS's, less what its tolerances could hide."""
     if not search.budget.affords(highs.overhead_seconds(0) + search.seconds(20)):
         return
-    core = search.core
+    core = _clipped(search)
     least = core.unary.min(1)
     pull = np.bincount(core.edges.ravel(), np.repeat(np.abs(core.weights), 2), core.num_nodes)
     live = core.unary <= (least + pull)[:, None]
@@ -46,6 +46,21 @@ def exact(search: Search) -> None:
     bound = (outcome.bound - GAP_TOLERANCE - DUAL_TOLERANCE * variables) / scale
     margin = core.rounding_margin(np.abs(least).sum() + 4 * (core.attraction + core.repulsion))
     search.prove(float(least.sum() + core.weights.sum() + bound - margin))
+
+
+def _clipped(search: Search) -> PottsMRF:
+    """The core, with costs that no optimum can pay lowered to ones that it still cannot.
+
+    No energy rises, so a bound carries over; and a huge cost no longer drowns the rest.
+    """
+    core = search.core
+    search.offer(np.full(core.num_nodes, core.unary.sum(0).argmin(), np.int32))
+    least = core.unary.min(1, keepdims=True)
+    energy, magnitude = core.measure(search.incumbent())
+    ceiling = 2 * (energy - least.sum() + core.repulsion) + core.rounding_margin(8 * magnitude)
+    return PottsMRF(
+        np.minimum(core.unary, least + ceiling), core.edges, np.minimum(core.weights, ceiling)
+    )
 
 
 def _program(

@@ -70,6 +70,9 @@ def _expansion_capacities(
             other, weight = labels[graph.head[arc]], graph.weight[arc]
             if labels[i] == alpha:
                 capacity[arc] = 0.0
+            elif weight < 0:  # no cut can hold it, so it is charged the most that it could cost
+                capacity[arc] = 0.0
+                price -= 0.0 if other == labels[i] else weight if other == alpha else weight / 2
             elif other == labels[i]:
                 capacity[arc] = weight
             else:  # a cut edge is saved once both ends have alpha
@@ -80,10 +83,10 @@ def _expansion_capacities(
 
 def anneal(search: Search) -> None:
     """Seeded heat-bath annealing, for repulsive edges, where neither relaxation rounds well."""
-    if not search.affords(sweeps=10, calls=35):
+    if not search.affords(sweeps=12, calls=45):
         return
     core, labels, rng = search.core, search.incumbent(), np.random.default_rng(0)
-    typical = (core.attraction + core.repulsion) / len(core.edges)
+    typical = np.median(np.abs(core.weights[core.weights != 0]))
     cycles = max(1, ANNEALING_VISITS // (COOLING_SWEEPS * core.num_nodes))
     # Under a tight budget, cool faster rather than stop while hot.
     sweeps = int(min(COOLING_SWEEPS, max(3, search.budget.remaining / search.seconds(8, 3))))

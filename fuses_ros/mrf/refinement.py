@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from .messages import trws
+from .messages import lbp, trws
 from .moves import anneal, expansion
 from .reduction import decide_by_cut, decide_locally
 from .search import Search
@@ -21,7 +21,7 @@ def refined(search: Search, name: str, first_answer: Callable[[Search], object])
     if search.core.num_nodes >= CUT_PAYS_FROM:
         run_step(search, "cut", reduce_by_cut)
     run_step(search, "lp", _tighten, 0.6 if search.core.repulsion else 1.0)
-    run_step(search, "moves", anneal if search.core.repulsion else expansion)
+    run_step(search, "moves", _move)
 
 
 def run_step(
@@ -48,6 +48,14 @@ def reduce_by_cut(search: Search) -> None:
         decided = decide_by_cut(search.core, search.incumbent(), search.budget)
         if decided is not None and search.affords(sweeps=3, calls=5):
             search.narrow(decided)
+
+
+def _move(search: Search) -> None:
+    if search.core.repulsion:  # no one search is best here, so each gets a turn
+        for step in (lbp, expansion, anneal):
+            with search.budget.portion(0.8 if step is anneal else 0.3):
+                step(search)
+    expansion(search)
 
 
 def _tighten(search: Search) -> None:

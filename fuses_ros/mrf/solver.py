@@ -85,7 +85,9 @@ def _run(search: Search, method: str, refine: bool) -> None:
     if not refine and method in ("expansion", "lbp"):
         search.incumbent()
         search.lower_bound = -math.inf
-    elif search.labels is None or (budget.ran_out and not search.solved):
+    elif search.labels is None or (
+        not search.solved and (budget.ran_out or refine or method == "exact")
+    ):
         search.prove_floor()
 
 

@@ -18,10 +18,11 @@ from .description import (
     numbered_classes,
     read_description,
 )
+from .heads import are_labels, as_planes, find_head, in_unit_range, kind_of
 from .palettes import default_colors
 from .runtime import one_line, open_session
 from .scores import Scores
-from .tensors import Preprocessor, as_planes, input_forms, output_layouts
+from .tensors import Preprocessor, input_forms
 
 BUNDLED_MODEL = Path(__file__).parents[1] / "models" / "starter.onnx"
 TRIAL_SIZE = (256, 192)
@@ -44,9 +45,12 @@ class Network:
         self._multiple = 1  # of a dynamic size, raised if the network turns out to need it
         try:
             size, outputs = self._find_input()
-            self.output, self.output_layout = self._find_output(size, outputs)
+            self.output, self.output_layout = find_head(outputs, size, self.description)
             planes = as_planes(outputs[self.output], self.output_layout)
-            self.output_shape, self.kind = planes.shape, self.description.scores or _kind_of(planes)
+            self.output_shape, self.kind = (
+                planes.shape,
+                self.description.scores or kind_of(planes, len(self.description.classes or ())),
+            )
             self._name_classes(len(planes))
             self._scores(planes)
         except ValueError as error:
@@ -78,8 +82,13 @@ class Network:
                 failure = one_line(error)
                 continue
             self._multiple = multiple
-            return (width, height), outputs
-        raise ValueError(f"does not run at {width}x{height}; set `size` in its YAML ({failure})")
+            batch = preprocess.form.batch  # a fixed one is filled with copies
+            return (width, height), [
+                o[:1] if batch > 1 and np.shape(o)[:1] == (batch,) else o for o in outputs
+            ]
+        raise ValueError(
+            f"does not run at {width}x{height}; set `size` or `color` in its YAML ({failure})"
+        )
 
     def _find_input(self) -> tuple[tuple[int, int], dict[str, Any]]:
         inputs, names = (
@@ -89,7 +98,7 @@ class Network:
         if len(inputs) != 1:
             raise ValueError(f"takes {len(inputs)} inputs; a segmentation network takes one image")
         working, failure = [], None
-        for form in input_forms(inputs[0], self.description.layout):
+        for form in input_forms(inputs[0], self.description):
             asked = self.description.size
             if asked and any(
                 side not in (None, a) for side, a in zip(form.size, asked, strict=True)
@@ -112,40 +121,6 @@ class Network:
             raise ValueError(failure)
         self.preprocess, size, outputs = working[0]
         return size, dict(zip(names, outputs, strict=True))
-
-    def _find_output(self, size: tuple[int, int], outputs: dict[str, Any]) -> tuple[str, str]:
-        asked, forced = self.description.output, self.description.output_layout
-        if asked:
-            by_number = dict(zip(map(str, range(len(outputs))), outputs, strict=True))
-            name = (
-                asked
-                if asked in outputs
-                else by_number.get(asked) or match(asked, outputs, "output")
-            )
-            outputs = {name: outputs[name]}
-        classes = len(self.description.classes or ())
-        maps = {
-            name: found
-            for name, o in outputs.items()
-            if (found := output_layouts(o, size, classes))
-        }
-        if forced and not maps:
-            maps = {name: [forced] for name, o in outputs.items() if np.ndim(o) in (3, 4)}
-        if not maps:
-            raise ValueError(_not_segmentation(outputs))
-        # Training heads, as torchvision exports them.
-        maps = {name: found for name, found in maps.items() if not name.startswith("aux")} or maps
-        if len(maps) > 1:
-            raise ValueError(
-                f"has several outputs; set `output` in its YAML to one of {', '.join(maps)}"
-            )
-        name, layouts = maps.popitem()
-        if len(layouts) > 1 and not forced:
-            shape = list(outputs[name].shape)
-            raise ValueError(
-                f"its output {shape} is ambiguous; set `output_layout: nchw` or `nhwc` in its YAML"
-            )
-        return name, forced or layouts[0]
 
     def _name_classes(self, channels: int) -> None:
         names, colors = self.description.classes, self.description.colors
@@ -174,60 +149,32 @@ class Network:
         self.allowed = np.flatnonzero(allowed).astype(np.int32)
 
     def _scores(self, planes: np.ndarray) -> Scores:
+        if self.kind == "probabilities" and planes.dtype == np.uint8:
+            planes = planes / np.float32(255)
         low, high = float(planes.min()), float(planes.max())
         if math.isnan(low):
             raise ValueError("gave NaN scores; check `scale`, `mean` and `std` in its YAML")
         if self.kind == "labels":
             if low < 0 or high >= len(self.classes):
-                label = low if low < 0 else high
                 raise ValueError(
-                    f"gave the label {label:g}, but `classes` has {len(self.classes)} names"
+                    f"gave the label {low if low < 0 else high:g}, outside its {len(self.classes)} "
+                    "classes; set `classes` in its YAML, or `scores` if these are not labels"
                 )
             return Scores.from_labels(planes[0], self.allowed)
-        if (
-            self.kind == "probabilities"
-            and not self.description.scores
-            and not _in_unit_range(low, high)
-        ):
+        if self.kind == "probabilities" and not in_unit_range(low, high):
+            if self.description.scores or (are_labels(planes) and high < MAX_CLASSES):
+                raise ValueError(
+                    f"gave values from {low:g} to {high:g}, which are no probabilities; "
+                    "set `scores` in its YAML to logits or labels"
+                )
             self.kind = "logits"  # the trial image happened to give small ones
         planes = planes.astype(np.float32, copy=False)
-        if math.isinf(high - low):  # a masked class, or an overflow in float16
+        if max(-low, high) > 1e30:  # a masked class, or an overflow in float16
             planes = planes.clip(-1e30, 1e30)
         if len(planes) == 1:
             rest = 1 - planes if self.kind == "probabilities" else np.zeros_like(planes)
             planes = np.concatenate([rest, planes])
         return Scores.from_planes(planes, self.allowed, logits=self.kind == "logits")
-
-
-def _in_unit_range(low: float, high: float) -> bool:
-    return low >= -1e-3 and high <= 1 + 1e-3
-
-
-def _kind_of(planes: np.ndarray) -> str:
-    if planes.dtype.kind != "f":
-        if len(planes) > 1:
-            raise ValueError(
-                f"gives {planes.dtype} scores; set `scores: logits` or `probabilities` in its YAML"
-            )
-        return "labels"
-    if (
-        len(planes) == 1
-        and planes.min() >= 0
-        and planes.max() > 1
-        and (planes == np.rint(planes)).all()
-    ):
-        return "labels"
-    return "probabilities" if _in_unit_range(planes.min(), planes.max()) else "logits"
-
-
-def _not_segmentation(outputs: dict[str, Any]) -> str:
-    shapes = {name: list(np.shape(output)) for name, output in outputs.items()}
-    flat = all(sum(side > 1 for side in shape) <= 1 for shape in shapes.values())
-    listed = ", ".join(f"{name} {shape}" for name, shape in list(shapes.items())[:6])
-    return (
-        f"looks like a {'classification' if flat else 'detection'} model: "
-        f"no output is a map of the image ({listed})"
-    )
 
 
 def _trial_image() -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -16,9 +17,11 @@ from .scores import MAX_COST, PADDING_COST, CostGrid, nearest_cells
 
 FLOW_PIXELS = 320 * 240
 MIN_FLOW_SIDE = 64  # DIS needs room for its pyramid
-MISMATCH = 20.0  # the colour error after warping at which the past counts half
-CUT_TRUST = 0.6  # a frame that matches the last one less than this on average is a new scene
+# The past counts half where the error after warping is this many medians, or this many grey levels.
+MISMATCH, MIN_MISMATCH = 12.0, 4.0
+CUT_SHARE = 0.2  # of the picture's contrast: a frame that the flow leaves more of is a new scene
 HYSTERESIS = 0.25  # by which the last label is preferred, so that near ties do not flicker
+MAX_HOLD = 1.5  # what that may add up to over time: evidence of 82 % always wins in the end
 CUBIC = -0.75  # as OpenCV has it
 MEMORY_CAP = 6.0  # of the past's cost for any class, so that it can be outvoted
 # The past fades from a cell in which the network prefers another class by between these costs.
@@ -62,13 +65,8 @@ class TemporalFilter:
         if last.shape != bgr.shape or not 0 <= stamp - last.stamp <= self._max_gap:
             return fresh
         flow = self._estimator.calc(fresh.gray, last.gray, None)
-        exposure = (np.array(cv2.mean(small)[:3]) + 1) / (np.array(cv2.mean(last.small)[:3]) + 1)
-        error = cv2.blur(
-            _warp_error(small, last.small, flow, exposure.clip(0.85, 1.18).astype(np.float32)),
-            (3, 3),
-        )
-        trust = 1 / (1 + np.square(np.square(error * np.float32(1 / MISMATCH))))
-        return fresh if trust.mean() < CUT_TRUST else fresh._replace(flow=flow, trust=trust)
+        trust = _trust(small, last.small, flow)
+        return fresh if trust is None else fresh._replace(flow=flow, trust=trust)
 
     def blend(self, grid: CostGrid, motion: Motion) -> CostGrid:
         """This frame's costs with the past's mixed in."""
@@ -92,7 +90,9 @@ class TemporalFilter:
         rows, columns = map(nearest_cells, labels.shape, grid.shape)
         chosen = np.searchsorted(grid.classes, labels.take(rows, 0).take(columns, 1).ravel())
         costs = grid.costs.copy()
-        costs[np.arange(len(costs)), chosen] -= HYSTERESIS * unsureness
+        costs[np.arange(len(costs)), chosen] -= min(
+            HYSTERESIS * unsureness, MAX_HOLD * (1 / max(self._weight, 0.01) - 1)
+        )
         self._past = motion, grid._replace(costs=costs)
 
 
@@ -107,24 +107,39 @@ def _in_columns(past: CostGrid, classes: np.ndarray) -> np.ndarray:
     return costs
 
 
+def _trust(now: np.ndarray, before: np.ndarray, flow: np.ndarray) -> np.ndarray | None:
+    """How well the flow explains each pixel, against the usual error. None at a scene cut."""
+    exposure = (np.array(cv2.mean(now)[:3]) + 1) / (np.array(cv2.mean(before)[:3]) + 1)
+    change = _change(now, before, flow, exposure.clip(0.85, 1.18).astype(np.float32))
+    # Over 8x8 pixels, noise and small slips of the flow cancel, but another scene does not.
+    coarse = now.shape[1] // 8, now.shape[0] // 8
+    picture, residue = (
+        cv2.resize(image, coarse, interpolation=cv2.INTER_AREA) for image in (now, change)
+    )
+    contrast = np.abs(picture - picture.mean((0, 1))).mean() + 1
+    if np.abs(residue).mean() > CUT_SHARE * contrast:
+        return None
+    error = functools.reduce(np.maximum, cv2.split(np.abs(cv2.blur(change, (3, 3)))))
+    tolerated = max(MISMATCH * float(np.median(error[::5, ::5])), MIN_MISMATCH)
+    return 1 / (1 + np.square(np.square(error * np.float32(1 / tolerated))))
+
+
 @kernel
-def _warp_error(
+def _change(
     now: np.ndarray, before: np.ndarray, flow: np.ndarray, exposure: np.ndarray
 ) -> np.ndarray:
-    """At each pixel, the largest change of any channel since the place that it came from."""
+    """Each pixel less the one that it came from."""
     height, width = flow.shape[:2]
-    error = np.empty((height, width), np.float32)
+    change = np.empty((height, width, 3), np.float32)
     for y in range(height):
         for x in range(width):
             u = np.uint32(min(max(int(x + 0.5 + flow[y, x, 0]), 0), width - 1))
             v = np.uint32(min(max(int(y + 0.5 + flow[y, x, 1]), 0), height - 1))
-            most = np.float32(0)
             for channel in range(3):
-                most = max(
-                    most, abs(now[y, x, channel] - before[v, u, channel] * exposure[channel])
+                change[y, x, channel] = (
+                    now[y, x, channel] - before[v, u, channel] * exposure[channel]
                 )
-            error[y, x] = most
-    return error
+    return change
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""How an image becomes a network's input, and how an output is read as a map of scores."""
+"""How an image becomes a network's input."""
 
 from __future__ import annotations
 
@@ -31,14 +31,15 @@ class InputForm:
     size: tuple[int | None, int | None]  # width and height, where the graph fixes them
 
 
-def input_forms(node: Any, layout: str | None) -> list[InputForm]:
+def input_forms(node: Any, given: Description) -> list[InputForm]:
     """Every way to read a graph's input as an image."""
+    layout, gray = given.layout, given.color in ("gray", "grey")
     if node.type not in INPUT_TYPES:
         raise ValueError(f"its input is a {node.type}; float32, float16 and uint8 are supported")
     shape = [
         side if isinstance(side, int) and side > 0 else None for side in node.shape or [None] * 4
     ]
-    forms, batch = [], shape[0] or 1 if len(shape) == 4 else 1
+    batch = shape[0] or 1 if len(shape) == 4 else 1
     if len(shape) == 2:
         readings = {"chw": (1, *shape)}
     elif len(shape) in (3, 4):
@@ -46,23 +47,28 @@ def input_forms(node: Any, layout: str | None) -> list[InputForm]:
         readings = {"chw": (first, second, third), "hwc": (third, first, second)}
     else:
         readings = {}
-    for order, (channels, height, width) in readings.items():
-        if (
-            channels in (1, 3, None)
-            and layout in (order, None)
-            and min(height or 2, width or 2) > 1
-        ):
-            dtype, size = INPUT_TYPES[node.type], (width, height)
-            forms.append(
-                (
-                    channels,
-                    InputForm(node.name, dtype, order, channels or 3, len(shape), batch, size),
-                )
-            )
+    possible = {
+        order: (channels, (width, height))
+        for order, (channels, height, width) in readings.items()
+        if channels in (1, 3, None) and layout in (order, None) and 1 not in (height, width)
+    }
+    stated = {order: reading for order, reading in possible.items() if reading[0]}
+    forms = [
+        InputForm(
+            node.name,
+            INPUT_TYPES[node.type],
+            order,
+            channels or 3 - 2 * gray,
+            len(shape),
+            batch,
+            size,
+        )
+        for order, (channels, size) in (stated or possible).items()
+    ]
     if not forms:
         asked = f" in the layout n{layout}" if layout else ""
         raise ValueError(f"its input {node.shape} is not an image of one or three channels{asked}")
-    return [form for channels, form in forms if channels] or [form for _, form in forms]
+    return forms
 
 
 class Preprocessor:
@@ -104,38 +110,3 @@ class Preprocessor:
         shape = (form.batch, *tensor.shape)
         tensor = np.broadcast_to(tensor, shape) if form.axes == 4 else tensor
         return np.ascontiguousarray(tensor[0] if form.axes == 2 else tensor, form.dtype)
-
-
-def as_planes(output: np.ndarray, layout: str) -> np.ndarray:
-    """A view of an output as (channels, height, width)."""
-    if output.ndim == 4:
-        output = output[0]
-    if output.ndim == 2:
-        return output[None]
-    return output if layout == "chw" else output.transpose(2, 0, 1)
-
-
-def output_layouts(output: Any, size: tuple[int, int], classes: int | None) -> list[str]:
-    """The layouts in which an output is a map of an input of this size, the likeliest alone."""
-    if (
-        not isinstance(output, np.ndarray)
-        or output.ndim not in (2, 3, 4)
-        or output.dtype.kind not in "biuf"
-    ):
-        return []
-    shapes = {
-        layout: as_planes(output, layout).shape for layout in ("chw", "hwc")[: output.ndim - 1]
-    }
-    fitting = [layout for layout, shape in shapes.items() if _is_map(shape, size)]
-    named = [layout for layout in fitting if shapes[layout][0] == classes]
-    exact = [
-        layout for layout in fitting if shapes[layout][1] * size[0] == shapes[layout][2] * size[1]
-    ]
-    return named or exact or fitting
-
-
-def _is_map(shape: tuple[int, ...], size: tuple[int, int]) -> bool:
-    """Whether both sides are the input's over one stride, give or take rounding."""
-    channels, height, width = shape
-    mismatch = abs(width / size[0] - height / size[1])
-    return channels > 0 and min(height, width) > 1 and mismatch < 1 / size[0] + 1 / size[1]

@@ -102,6 +102,17 @@ def test_baselines_are_exact_on_binary_chains(method):
         )
 
 
+@pytest.mark.parametrize("refine", [False, True])
+def test_exact_is_not_blinded_by_a_huge_weight_or_a_zero_optimum(refine):
+    for weight in (1e6, 1e9, 1e18):
+        mrf = PottsMRF([[0, 1], [2, 0], [0, 0.5]], [[0, 1], [1, 2]], [weight, 0.7])
+        solution = solve(mrf, "exact", refine=refine)
+        assert solution.optimal and solution.energy == 1.5
+    assert solve(
+        PottsMRF([[0, 1], [0, 0], [0, 0]], [[0, 1], [1, 2]], [1, 1]), "exact", refine=refine
+    ).optimal
+
+
 def test_known_optima(shared):
     paths = sorted((shared / "data/mrf").glob("*.npz"))
     assert paths

@@ -218,6 +218,46 @@ def test_other_kinds_of_model_are_named(tmp_path, shape, kind):
     assert f"looks like a {kind} model" in refusal(path)
 
 
+def test_a_detector_with_masks_or_an_anchor_grid_is_named(tmp_path):
+    nodes = [
+        helper.make_node("Reshape", ["x", "shape"], ["boxes"]),
+        helper.make_node("Neg", ["x"], ["masks"]),
+    ]
+    ends = [("x", FLOAT, [1, 3, 48, 64])], [("boxes", FLOAT, None), ("masks", FLOAT, None)]
+    assert "detection" in refusal(save(tmp_path / "m.onnx", nodes, *ends, {"shape": [1, 6, 1536]}))
+    grid = {"weights": np.ones((125, 3)), "size": (128, 96), "stride": 32}
+    assert "detection" in refusal(pixel_classifier(tmp_path / "g.onnx", **grid))
+    assert Network(pixel_classifier(tmp_path / "g.onnx", **grid, description="classes: 125")).kind
+
+
+@pytest.mark.parametrize(
+    ("nodes", "batch", "description"),
+    [
+        ([("Resize", ["", "", "square"], {})], 1, ""),
+        ([("ArgMax", [], {"axis": 1, "keepdims": 0})], 2, ""),
+        ([("ArgMax", [], {"axis": 1}), ("Cast", [], {"to": FLOAT})], 1, "classes: 3"),
+        (
+            [("Mul", ["full"], {}), ("Cast", [], {"to": TensorProto.UINT8})],
+            1,
+            "scores: probabilities",
+        ),
+        ([("Log", [], {})], 1, ""),
+    ],
+    ids=["own output size", "fixed batch", "float labels", "byte probabilities", "minus infinity"],
+)
+def test_rarer_outputs(tmp_path, nodes, batch, description):
+    chain = [
+        helper.make_node(op, [f"t{n}", *more], [f"t{n + 1}"], **a)
+        for n, (op, more, a) in enumerate(nodes)
+    ]
+    constants = {"square": [1, 3, 64, 64], "full": np.float32(255)}
+    ends = [("t0", FLOAT, [batch, 3, "h", "w"])], [(f"t{len(nodes)}", None, None)]
+    path = save(tmp_path / "m.onnx", chain, *ends, constants, RAW + description)
+    bgr = np.zeros((64, 64, 3), np.uint8)
+    bgr[:, 32:, 0] = 200
+    np.testing.assert_array_equal(Segmenter(path)(bgr).labels, bgr[..., 0] // 100)
+
+
 def test_bad_files_name_their_cause(tmp_path):
     path = tmp_path / "m.onnx"
     assert "no such file" in refusal(path)

@@ -215,6 +215,24 @@ def test_what_resets_the_past(segmenter, street, event):
     assert np.array_equal(result.problem.unary, segmenter(bgr).problem.unary) == (event != "none")
 
 
+def test_a_faint_object_before_a_still_camera_appears_at_once(segmenter, street):
+    (bgr, truth), patch = (array.copy() for array in street[0]), np.s_[180:228, 120:184]
+    for index in range(10):
+        segmenter(bgr, index / 15, scores_of(truth, 2))
+    bgr[patch] += 10
+    truth[patch] = 9
+    assert np.mean(segmenter(bgr, 10 / 15, scores_of(truth, 2)).labels[patch] == 9) > 0.9
+
+
+def test_a_cut_between_dark_scenes_resets_and_sensor_noise_does_not(segmenter, street):
+    rng, other = np.random.default_rng(0), SyntheticDrive(seed=6, size=(320, 240)).render(0)[0]
+    noisy = [np.uint8(np.clip(bgr + rng.normal(0, 25, bgr.shape), 0, 255)) for bgr, _ in street[:2]]
+    for first, second, resets in (street[0][0] // 6, other // 6, True), (*noisy, False):
+        segmenter(first, 0.0)
+        carried, alone = segmenter(second, 0.07).problem.unary, segmenter(second).problem.unary
+        assert np.array_equal(carried, alone) == resets
+
+
 def test_time_copes_with_a_changing_set_of_many_classes(tmp_path):
     weights = np.random.default_rng(0).normal(0, 20, (300, 3))
     segmenter, sets = Segmenter(pixel_classifier(tmp_path / "m.onnx", weights)), set()
