@@ -24,7 +24,7 @@ setup(
     ],
     install_requires=[
         "numpy>=1.21",
-        "scipy>=1.9",
+        "scipy>=1.10",
         "numba>=0.56",
         "opencv-contrib-python-headless>=4.5",
         "onnxruntime>=1.15",

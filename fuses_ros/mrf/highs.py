@@ -68,7 +68,7 @@ def _minimize_here(program: Program, limit: float) -> Outcome:
         from scipy.optimize import Bounds, LinearConstraint, milp
     except ImportError:
         raise ValueError(
-            f"the method exact needs SciPy 1.9 or later, not {scipy.__version__}"
+            f"the method exact needs SciPy 1.10 or later, not {scipy.__version__}"
         ) from None
     shape = len(program.lower), len(program.objective)
     rows = scipy.sparse.csr_matrix((program.entries, program.columns, program.row_starts), shape)
