@@ -18,7 +18,7 @@ from .scores import MAX_COST, PADDING_COST, CostGrid, nearest_cells
 FLOW_PIXELS = 320 * 240
 MIN_FLOW_SIDE = 64  # DIS needs room for its pyramid
 # The past counts half where the error after warping is this many medians, or this many grey levels.
-MISMATCH, MIN_MISMATCH = 12.0, 4.0
+MISMATCH, MIN_MISMATCH = 6.0, 4.0
 CUT_SHARE = 0.2  # of the picture's contrast: a frame that the flow leaves more of is a new scene
 HYSTERESIS = 0.25  # by which the last label is preferred, so that near ties do not flicker
 MAX_HOLD = 1.5  # what that may add up to over time: evidence of 82 % always wins in the end
