@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from typing import NamedTuple
 
 import cv2
@@ -48,7 +49,13 @@ def toulbar2(
     differ = 1 - np.eye(labels).ravel()
     for pair, weight in zip(edges.tolist(), weights, strict=True):
         network.AddFunction(pair, (weight * differ).tolist())
-    found = network.Solve(timeLimit=math.ceil(seconds))
+    stdout = os.dup(1)
+    try:
+        os.dup2(2, 1)  # it announces a time limit on standard output, where our JSON goes
+        found = network.Solve(timeLimit=math.ceil(seconds))
+    finally:
+        os.dup2(stdout, 1)
+        os.close(stdout)
     return PeerAnswer(np.array(found[0]), network.Limit is None) if found else None
 
 
