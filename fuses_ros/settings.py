@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 
 from .declaration import checked, declared, setting
+from .limits import MAX_PIXELS
 from .yaml_file import match, plain, read_mapping
 
 IMAGE_TOPICS = ("labels", "confidence", "color", "overlay", "network_labels")
@@ -85,7 +86,7 @@ class NodeSettings:
         "best_effort", "Of the image subscription.", choices=("best_effort", "reliable"), live=False
     )
     max_pixels: int = setting(
-        2**25, "Larger images are rejected before they are decoded.", (1, 2**25)
+        MAX_PIXELS, "Larger images are rejected before they are decoded.", (1, MAX_PIXELS)
     )
     overlay_opacity: float = setting(0.5, "The labels' share of `~/overlay`.", (0, 1))
     overlay_legend: bool = setting(True, "Write class names, time and gap on `~/overlay`.")

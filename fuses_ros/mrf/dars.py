@@ -64,8 +64,11 @@ def dars(search: Search) -> None:
         search.prove(float(bound - labels * core.rounding_margin(terms)))
         return signs.sum(0) - (2 - labels)
 
+    def affords_a_step() -> bool:
+        return search.budget.affords(3 * stairs.reserve + search.seconds(0, calls=15))
+
     for _ in range(options.max_iterations):
-        if not search.budget.affords(3 * stairs.reserve + search.seconds(0, calls=15)):
+        if not affords_a_step():
             break
         violation = minimize(INNER_TOLERANCE)
         if inner(violation, violation) < options.dual_tolerance**2 or search.solved:
@@ -73,9 +76,7 @@ def dars(search: Search) -> None:
         prices += step * violation
     else:
         search.hit_limit = True
-    if not search.solved and search.budget.affords(
-        3 * stairs.reserve + search.seconds(0, calls=15)
-    ):
+    if not search.solved and affords_a_step():
         minimize(FINAL_TOLERANCE)
     search.rank = stairs.rank
 

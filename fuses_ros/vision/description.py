@@ -34,6 +34,10 @@ class Description:
     colors: tuple[Color, ...] | None = None
     ignore: tuple[str, ...] = ()
 
+    @property
+    def gray(self) -> bool:
+        return self.color in ("gray", "grey")
+
 
 def description_path(model: Path) -> Path | None:
     wanted = {f"{model.stem}{suffix}".casefold() for suffix in (".yaml", ".yml")}

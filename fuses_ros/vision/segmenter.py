@@ -16,6 +16,7 @@ import cv2
 import numpy as np
 
 from ..declaration import checked
+from ..limits import MAX_PIXELS
 from ..mrf import PottsMRF, solve
 from ..settings import Settings
 from .frame import Buffers, Planes, opponent_planes
@@ -28,7 +29,6 @@ from .snapping import snap
 from .superpixels import require_method, superpixel_ids
 from .temporal import Motion, TemporalFilter
 
-MAX_PIXELS = 2**25
 SLIVER = 0.05  # of a superpixel's area: smaller pieces join a neighbour of their class
 STAGES = (
     "network",

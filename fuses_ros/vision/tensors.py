@@ -33,7 +33,7 @@ class InputForm:
 
 def input_forms(node: Any, given: Description) -> list[InputForm]:
     """Every way to read a graph's input as an image."""
-    layout, gray = given.layout, given.color in ("gray", "grey")
+    layout, gray = given.layout, given.gray
     if node.type not in INPUT_TYPES:
         raise ValueError(f"its input is a {node.type}; float32, float16 and uint8 are supported")
     shape = [
@@ -76,7 +76,7 @@ class Preprocessor:
 
     def __init__(self, form: InputForm, description: Description):
         self.form, raw = form, form.dtype is np.uint8
-        if form.channels == 3 and description.color in ("gray", "grey"):
+        if form.channels == 3 and description.gray:
             raise ValueError("`color` is gray, but the network takes three channels")
         self._rgb = description.color == "rgb"
         self.scale = description.scale or (1.0 if raw else 1 / 255)
