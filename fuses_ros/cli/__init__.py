@@ -10,7 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
-from . import bench, demo, evaluate, model, segment, solve, tune
+from . import bench, compile, demo, evaluate, model, segment, solve, tune
 
 EXIT_STATUS = "exit status: 0 done, 1 bad input or a failure, 2 bad usage, 130 interrupted"
 
@@ -23,7 +23,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"fuses {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (demo, segment, model, evaluate, tune, solve, bench):
+    for module in (demo, segment, model, evaluate, tune, solve, bench, compile):
         about = module.__doc__ or ""
         command = commands.add_parser(
             module.__name__.rpartition(".")[2],
@@ -47,7 +47,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     ending = signal.SIGINT, signal.SIGTERM  # both raise, so that unfinished output is removed
     previous = {number: signal.signal(number, signal.default_int_handler) for number in ending}
     try:
-        return args.run(args) or 0
+        from ..compiling import compile_progress
+
+        with compile_progress(lambda line: print(f"fuses: {line}", file=sys.stderr, flush=True)):
+            return args.run(args) or 0
     except KeyboardInterrupt:
         print("fuses: interrupted", file=sys.stderr)
         return 130

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import perf_counter
 
+from ..compiling import loading_seconds
+
 CALL_SECONDS = 1e-5  # Python's share of one kernel call
 
 
@@ -16,12 +18,14 @@ class Budget:
     def __init__(self, milliseconds: float | None):
         self.started = perf_counter()  # monotonic, and the finest clock on every platform
         self.deadline = math.inf if milliseconds is None else self.started + milliseconds / 1e3
+        self._loading = loading_seconds()
         self.ran_out = False  # whether any work was refused
         self.exhausted = False  # the same, but forgotten at the end of a `portion`
 
     @property
     def elapsed_ms(self) -> float:
-        return (perf_counter() - self.started) * 1e3
+        """Since the start, less the time that it took to load kernels."""
+        return (perf_counter() - self.started - (loading_seconds() - self._loading)) * 1e3
 
     @property
     def remaining(self) -> float:

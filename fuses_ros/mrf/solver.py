@@ -45,20 +45,29 @@ def solve(
 
     `budget_ms` covers the whole solve, bound included; when it runs out, the best labels so far
     come back with a valid bound. `refine=False` runs the named method alone on the whole problem.
-    Other keywords are those of `Options`. A method's first call loads its kernels before the
-    clock starts: see `warm_up`.
+    Other keywords are those of `Options`. Loading kernels counts neither towards the budget nor
+    towards `elapsed_ms`: see `warm_up`.
     """
     if not isinstance(mrf, PottsMRF):
         raise TypeError(f"solve takes a PottsMRF, not {type(mrf).__name__}")
     if budget_ms is not None and not budget_ms >= 0:
         raise ValueError(f"budget_ms must be None or at least 0, not {budget_ms}")
+    _require_method(method)
     if method == "expansion":
         require_attractive(mrf)
     chosen = Options(**options) if options else _DEFAULTS
-    warm_up(method, bool(refine))
-    search = Search(mrf, chosen, Budget(budget_ms), _seconds_per_cost())
+    speed = 0.0  # without a budget nothing is predicted, and kernels load as they are needed
+    if budget_ms is not None:
+        warm_up(method, bool(refine))
+        speed = _seconds_per_cost()
+    search = Search(mrf, chosen, Budget(budget_ms), speed)
     _run(search, method, refine)
     return search.solution()
+
+
+def _require_method(method: str) -> None:
+    if method not in _SOLVERS:
+        raise ValueError(f"method is {method!r}, not one of {', '.join(METHODS)}")
 
 
 def _run(search: Search, method: str, refine: bool) -> None:
@@ -94,8 +103,7 @@ def _run(search: Search, method: str, refine: bool) -> None:
 @functools.cache
 def warm_up(method: str = "fuses", refine: bool = True) -> None:
     """Load the kernels of a method, or compile them if this is their first use on this machine."""
-    if method not in _SOLVERS:
-        raise ValueError(f"method is {method!r}, not one of {', '.join(METHODS)}")
+    _require_method(method)
     steps = [Search.prove_floor, _SOLVERS[method]]
     if refine or method == "exact":
         steps += [reduce_locally, quick_fuses, reduce_by_cut, trws, expansion, anneal]

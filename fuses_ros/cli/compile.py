@@ -1,0 +1,21 @@
+"""Compile the kernels now, so that the node's first start does not have to.
+
+`make workspace` does this. Do it too when you build a container image.
+
+example: fuses compile
+"""
+
+from __future__ import annotations
+
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """It has none."""
+
+
+def run(args: argparse.Namespace) -> None:
+    from ..vision.precompile import compile_kernels
+
+    compile_kernels()
+    print("The kernels are compiled and cached.")
