@@ -6,7 +6,7 @@
     model: ""
     # ONNX Runtime's execution provider. One of cpu, cuda, tensorrt, openvino.
     provider: cpu
-    # Threads for the network. 0: one for each core.
+    # Threads for the network. 0: one for each usable core.
     threads: 0
     # paper is the paper's recipe, which does not use refine or the settings after it. One of
     # default, paper.
@@ -58,6 +58,8 @@
     warn_input_rate: 1.0
     # WARN above this share of images dropped.
     warn_dropped: 0.75
+    # WARN above this share of images that never arrive.
+    warn_lost: 0.1
     # WARN above this 95th percentile of latency.
     warn_latency_ms: 500.0
     # ERROR above this 95th percentile of latency.

@@ -25,7 +25,7 @@ class Settings:
     provider: str = setting(
         "cpu", "ONNX Runtime's execution provider.", choices=("cpu", "cuda", "tensorrt", "openvino")
     )
-    threads: int = setting(0, "Threads for the network. 0: one for each core.", (0, 256))
+    threads: int = setting(0, "Threads for the network. 0: one for each usable core.", (0, 256))
     preset: str = setting(
         "default",
         "`paper` is the paper's recipe, which does not use `refine` or the settings after it.",
@@ -95,6 +95,7 @@ class NodeSettings:
     )
     warn_input_rate: float = setting(1.0, "WARN below this many images a second.", (0, 1000))
     warn_dropped: float = setting(0.75, "WARN above this share of images dropped.", (0, 1))
+    warn_lost: float = setting(0.1, "WARN above this share of images that never arrive.", (0, 1))
     warn_latency_ms: float = setting(
         500.0, "WARN above this 95th percentile of latency.", (0, 3_600_000)
     )
@@ -132,6 +133,18 @@ class CameraSettings:
 
 def read_parameter_file(path: Path) -> dict[str, Any]:
     """The `Segmenter`'s settings from a ROS parameter file, or from plain `name: value` lines."""
+    return _read_settings(path, Settings)
+
+
+def read_node_settings(path: Path) -> dict[str, Any]:
+    """The node's settings from a parameter file. A faulty one gives none: the node tells why."""
+    try:
+        return _read_settings(path, NodeSettings, strict=False)
+    except ValueError:
+        return {}
+
+
+def _read_settings(path: Path, settings_class: Any, strict: bool = True) -> dict[str, Any]:
     sections = _sections(content := read_mapping(path), "")
     ours = [values for node, values in sections if node.split("/")[-1] in ("fuses", "*", "**")]
     if not ours and len(sections) > 1:
@@ -140,9 +153,10 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
     try:
         for section in ours or [values for _, values in sections] or [content]:
             for name, value in section.items():
-                if not plain(name).startswith("qos_overrides"):
+                if name in known or (strict and not plain(name).startswith("qos_overrides")):
                     values[match(name, known, "setting")] = value
-        return checked(Settings, {k: v for k, v in values.items() if k in declared(Settings)})
+        wanted = declared(settings_class)
+        return checked(settings_class, {k: v for k, v in values.items() if k in wanted})
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 

@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -39,3 +40,10 @@ def _starter():
 @pytest.fixture
 def segmenter(_starter):
     return _starter.with_settings()
+
+
+def program(name):
+    """One of our programs: in a sourced colcon workspace, or else beside this Python."""
+    prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+    places = [Path(prefix, "lib/fuses_ros", name) for prefix in prefixes if prefix]
+    return str(next(filter(Path.exists, places), Path(sys.executable).with_name(name)))

@@ -15,6 +15,7 @@ import tempfile
 import time
 from collections.abc import Generator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,7 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError(f"{args.input} would be written over; choose another --output")
     segmenter, synthetic = Segmenter(**settings), isinstance(source, Synthetic)
     limit = args.max_frames or (WEBCAM_FRAMES if source.live else None)
-    print("Warming up. The first run on a machine compiles for about a minute.", flush=True)
+    comparison = Comparison(segmenter.colors, "camera (synthetic)" if synthetic else "camera")
     segmenter.warm_up()
     if args.no_ros or not ros_is_installed():
         print(
@@ -71,8 +72,7 @@ def run(args: argparse.Namespace) -> None:
         results = _without_ros(segmenter, source, limit)
     else:
         print("Running over ROS 2: camera node -> fuses_node -> recorder.", flush=True)
-        results = _over_ros(args, source, synthetic, limit, settings)
-    comparison = Comparison(segmenter.colors, "camera (synthetic)" if synthetic else "camera")
+        results = _over_ros(args, source, synthetic, limit, settings, comparison)
     with closing(results):
         comparison.record(results, args.output, source.rate)
     for problem in source.problems:
@@ -86,7 +86,7 @@ def _without_ros(segmenter: Any, source: Any, limit: int | None) -> Generator[An
     for index, frame in enumerate(itertools.islice(source, limit)):
         began = time.perf_counter()
         result = segmenter(frame.bgr, index / source.rate)
-        stats = {**result.stats(), "latency_ms": (time.perf_counter() - began) * 1e3, "dropped": 0}
+        stats = {**result.stats(), "latency_ms": (time.perf_counter() - began) * 1e3}
         yield frame.bgr, result.network_labels, result.labels, stats
 
 
@@ -96,6 +96,7 @@ def _over_ros(
     synthetic: bool,
     limit: int | None,
     settings: dict[str, Any],
+    comparison: Any,
 ) -> Generator[Any, None, None]:
     from ..media.writing import write_image
     from ..ros.demo import results_over_ros
@@ -106,4 +107,4 @@ def _over_ros(
             for frame in itertools.islice(source, limit):
                 write_image(Path(folder, f"{frame.name}.jpg"), frame.bgr)
             camera["source"] = folder
-        yield from results_over_ros(camera, settings)
+        yield from results_over_ros(camera, settings, partial(setattr, comparison, "played"))

@@ -62,13 +62,18 @@ def run(args: argparse.Namespace) -> None:
     from ..evaluation.scoring import evaluate
     from ..evaluation.variants import TITLES
     from ..vision.segmenter import Segmenter
+    from ..vision.superpixels import has_method
 
     refuse_existing(args.report, args.force)
     segmenter = Segmenter(**chosen_settings(args))
     dataset = open_dataset(args.folder, segmenter.classes, args.labels, args.classes, args.mapping)
+    paper = not args.quick
+    if paper and segmenter.settings.superpixel_method == "auto" and not has_method("lsc"):
+        print("fuses: leaving out the paper's recipe: this OpenCV has no LSC", file=sys.stderr)
+        paper = False
     optional = {
-        "superpixels": not args.quick,
-        "paper": not args.quick,
+        "superpixels": paper,
+        "paper": paper,
         "stills": args.drive,
         "oracle_edges": args.oracle_edges,
         "oracle_superpixels": args.oracle_superpixels,

@@ -22,6 +22,7 @@ PICTURE_FRAME = 30  # late enough for the past to count
 class Comparison:
     def __init__(self, colors: np.ndarray, camera_title: str):
         self._colors, self._titles = colors, (camera_title, "network alone", "refined")
+        self.played = 0  # by the camera, if it has said
         self._times: list[float] = []
         self._stats: list[Mapping[str, Any]] = []
 
@@ -47,8 +48,11 @@ class Comparison:
         count, seconds = len(self._stats), self._times[-1] - self._times[0]
         proved = sum(stats["status"] == "optimal" for stats in self._stats)
         latency, work = column("latency_ms"), np.median(column("total_ms"))
+        dropped, rejected = (int(self._stats[-1].get(key, 0)) for key in ("dropped", "rejected"))
+        lost = max(self.played - count - dropped - rejected, 0)
         return (
-            f"Frames: {count} labelled, {self._stats[-1]['dropped']} dropped\n"
+            f"Frames: {count} labelled, {dropped} dropped, {rejected} rejected, "
+            f"{lost} lost in transport\n"
             f"Frame rate: {(count - 1) / max(seconds, 1e-9):.1f} Hz; "
             f"a frame takes {work:.1f} ms, enough for {1e3 / work:.0f} Hz\n"
             f"Latency: median {np.median(latency):.1f} ms, "

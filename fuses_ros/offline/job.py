@@ -55,7 +55,7 @@ def _loaded(settings: Settings, model_change_ns: int) -> Segmenter:
 
 def _run(job: Job, progress: bool) -> Outcome:
     recipe, previous = job.recipe(), _read_manifest(job.target)
-    ours = job.resume and previous.get("recipe") == recipe
+    ours = job.resume and job.made(previous.get("recipe"))
     if ours and not job.force and all((job.target / name).exists() for name in previous["files"]):
         return Outcome("skipped", previous["frames"], previous["problems"])
 

@@ -38,6 +38,15 @@ class Job:
     def name(self) -> str:
         return str(self.inputs[0]) if len(self.inputs) == 1 else f"{len(self.inputs)} images"
 
+    def made(self, recipe: Any) -> bool:
+        """Whether an output with this recipe is this job's. Settings that it lacks are newer than
+        the release that wrote it, and stand for their defaults.
+        """
+        if not isinstance(recipe, dict) or not isinstance(recipe.get("settings"), dict):
+            return False
+        settings = dataclasses.asdict(Settings()) | recipe["settings"]
+        return {**recipe, "settings": settings} == self.recipe()
+
     def recipe(self) -> dict[str, Any]:
         """All that decides the output, as JSON's types."""
         files = [file for path in self.inputs for file in files_of(path)]

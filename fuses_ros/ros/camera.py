@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.time import Time
@@ -19,7 +20,8 @@ from std_msgs.msg import Header
 from ..media.sources import Frame, open_source
 from ..settings import CameraSettings
 from . import parameters
-from .messages import image_message
+from .health import OK
+from .messages import diagnostic_message, image_message
 from .parameters import QOS_OVERRIDES
 
 CLOCK_PERIOD = 0.025  # as `ros2 bag play --clock`
@@ -38,6 +40,7 @@ class CameraNode(Node):
         self._images = self.create_publisher(
             Image, "image", 5, qos_overriding_options=QOS_OVERRIDES
         )
+        self._stats = self.create_publisher(DiagnosticArray, "~/stats", 1)
         self._time = self.create_publisher(Clock, "/clock", 10) if self._settings.clock else None
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="fuses_camera", daemon=True)
@@ -108,6 +111,8 @@ class CameraNode(Node):
             self._tick(clock := now)
             self._images.publish(image_message(self._header(frame, now), frame.bgr, "bgr8"))
             count += 1
+        name, played = self.get_fully_qualified_name(), {"played": str(count)}
+        self._stats.publish(diagnostic_message(Header(), name, OK, "finished", played))
         with suppress(NotImplementedError):  # not every middleware has it
             self._images.wait_for_all_acked(Duration(seconds=2))
         self._stop.wait(DISCOVERY_SECONDS)

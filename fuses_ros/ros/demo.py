@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
@@ -18,7 +18,7 @@ import numpy as np
 
 from ..media.encodings import Decoder
 from ..settings import parameter_file
-from .main import allow_large_images
+from .transport import allow_large_images
 
 PARTS = {
     "image": "/image",
@@ -44,15 +44,16 @@ def private_environment() -> dict[str, str]:
 
 
 @contextmanager
-def node_process(entry: str, values: Mapping[str, Any]) -> Iterator[subprocess.Popen[bytes]]:
+def node_process(
+    entry: str, values: Mapping[str, Any], log_level: str = "info"
+) -> Iterator[subprocess.Popen[bytes]]:
     """Run an entry point of `ros.main` with these parameters, until the block ends."""
     with tempfile.TemporaryDirectory() as folder:
         parameters = Path(folder, "parameters.yaml")
         parameters.write_text(parameter_file(values), encoding="utf-8")
         code = f"import sys; from fuses_ros.ros.main import {entry}; sys.exit({entry}())"
-        process = subprocess.Popen(
-            [sys.executable, "-c", code, "--ros-args", "--params-file", str(parameters)]
-        )
+        arguments = "--ros-args", "--params-file", str(parameters), "--log-level", log_level
+        process = subprocess.Popen([sys.executable, "-c", code, *arguments])
         try:
             yield process
         finally:
@@ -65,9 +66,14 @@ def node_process(entry: str, values: Mapping[str, Any]) -> Iterator[subprocess.P
 
 
 def results_over_ros(
-    camera: Mapping[str, Any], settings: Mapping[str, Any]
+    camera: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    on_played: Callable[[int], None] = lambda count: None,
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, str]]]:
-    """Each frame that the node labels: its image, the network's labels, ours, and its stats."""
+    """Each frame that the node labels: its image, the network's labels, ours, and its stats.
+
+    `on_played` is told at the end how many frames the camera sent.
+    """
     os.environ.update(private_environment())
     allow_large_images()
     import rclpy
@@ -85,7 +91,10 @@ def results_over_ros(
             del pending[next(iter(pending))]
 
     with ExitStack() as stack:
-        segmenting = stack.enter_context(node_process("segmentation", settings))
+        segmenting = stack.enter_context(
+            # The camera starts after the node and ends before it, so silence is no fault here.
+            node_process("segmentation", {**settings, "stale_after": 3600}, "warn")
+        )
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(rclpy.try_shutdown)
         listener = rclpy.create_node("demo")
@@ -94,13 +103,21 @@ def results_over_ros(
             listener.create_subscription(
                 DiagnosticArray if part == "stats" else Image, topic, partial(keep, part), 30
             )
+        listener.create_subscription(
+            DiagnosticArray,
+            "/camera/stats",
+            lambda message: on_played(int(message.status[0].values[0].value)),
+            1,
+        )
         # Until the node has subscribed beside us, and its outputs have been found.
         while segmenting.poll() is None and not (
             listener.count_subscribers(PARTS["image"]) > 1
             and listener.count_publishers(PARTS["stats"])
         ):
             rclpy.spin_once(listener, timeout_sec=0.1)
-        playing = stack.enter_context(node_process("camera", {**camera, "wait_for_subscribers": 2}))
+        playing = stack.enter_context(
+            node_process("camera", {**camera, "wait_for_subscribers": 2}, "warn")
+        )
         busy, decoder = time.monotonic(), Decoder()
         while playing.poll() is None or time.monotonic() < busy + DRAIN_SECONDS:
             if segmenting.poll() is not None or playing.poll():

@@ -15,6 +15,7 @@ from ..settings import NodeSettings
 
 OK, WARN, ERROR, STALE = range(4)
 WINDOW_SECONDS = 5.0
+LOSS_ADVICE = "they may be too large for the DDS transport; see docs/troubleshooting.md"
 OUTCOMES = ("received", "published", "dropped", "rejected")
 
 
@@ -25,6 +26,7 @@ class Event(NamedTuple):
     over_budget: bool = False
     gap: float = 0.0
     cause: str = ""
+    frames: int = 1
 
 
 class Report(NamedTuple):
@@ -34,12 +36,16 @@ class Report(NamedTuple):
 
 
 class Health:
-    """Every frame received is later published, dropped for a newer one, or rejected."""
+    """Every frame received is later published, dropped for a newer one, or rejected.
+
+    Frames that were sent and never received are counted apart, as lost.
+    """
 
     def __init__(self, clock: Callable[[], float] = time.monotonic):
         self._clock, self._lock = clock, threading.Lock()
         self._counts = dict.fromkeys(OUTCOMES, 0)
         self._events: deque[Event] = deque()
+        self._lost = 0
         self.restart()
 
     def restart(self) -> None:
@@ -66,7 +72,16 @@ class Health:
             self._counts[outcome] += 1
             self._events.append(Event(now, outcome, latency_ms, over_budget, gap, cause))
             self._forget(now)
-            return dict(self._counts)
+            return {**self._counts, "lost": self._lost}
+
+    def count_lost(self, frames: int) -> None:
+        with self._lock:
+            self._lost += frames
+            self._events.append(Event(self._clock(), "lost", frames=frames))
+
+    @property
+    def received(self) -> int:
+        return self._counts["received"]
 
     def report(self, limits: NodeSettings) -> Report:
         with self._lock:
@@ -75,7 +90,8 @@ class Health:
             recent = {
                 outcome: [e for e in self._events if e.outcome == outcome] for outcome in OUTCOMES
             }
-            values: dict[str, object] = {**self._counts}
+            values: dict[str, object] = {**self._counts, "lost": self._lost}
+            lost = sum(e.frames for e in self._events if e.outcome == "lost")
             silence, stuck = (
                 now - self._last_image,
                 now - self._last_progress if self._in_hand() else 0.0,
@@ -83,6 +99,7 @@ class Health:
         received, published, dropped, rejected = recent.values()
         seconds = min(max(now - self._started, 1e-3), WINDOW_SECONDS)
         rate, drops = len(received) / seconds, len(dropped) / max(len(received), 1)
+        losses = lost / max(lost + len(received), 1)
         p50, p95, p99 = np.percentile([e.latency_ms for e in published] or [0], [50, 95, 99])
         overruns = sum(e.over_budget for e in published) / max(len(published), 1)
         gap = float(np.mean([e.gap for e in published if math.isfinite(e.gap)] or [0]))
@@ -90,6 +107,7 @@ class Health:
             "input_hz": rate,
             "output_hz": len(published) / seconds,
             "dropped_share": drops,
+            "lost_share": losses,
             "latency_p50_ms": p50,
             "latency_p95_ms": p95,
             "latency_p99_ms": p99,
@@ -108,6 +126,11 @@ class Health:
             (WARN, rejected and published, f"{len(rejected)} frames rejected: {cause}"),
             (WARN, limits.error_latency_ms >= p95 > limits.warn_latency_ms, slow),
             (WARN, settled and rate < limits.warn_input_rate, f"input rate is {rate:.1f} Hz"),
+            (
+                WARN,
+                losses > limits.warn_lost,
+                f"{losses:.0%} of frames never arrive: {LOSS_ADVICE}",
+            ),
             (WARN, drops > limits.warn_dropped, f"{drops:.0%} of frames dropped"),
             (
                 WARN,

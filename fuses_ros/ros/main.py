@@ -9,11 +9,11 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
-LARGE_IMAGES_PROFILE = Path(__file__).with_name("large_images.xml")
+from .transport import LARGE_IMAGES_PROFILE as LARGE_IMAGES_PROFILE
+from .transport import PROFILE_VARIABLES as PROFILE_VARIABLES
+from .transport import allow_large_images as allow_large_images
 
 
 def segmentation() -> int:
@@ -31,24 +31,14 @@ def camera() -> int:
 
         return CameraNode()
 
-    return _run("fuses_camera", create)
+    return _run("fuses_camera", create, uhd=True)
 
 
 def ros_is_installed() -> bool:
     return importlib.util.find_spec("rclpy") is not None
 
 
-def allow_large_images() -> None:
-    """Give Fast DDS our profile for large messages, unless the user has chosen its transports."""
-    chosen = (*PROFILE_VARIABLES, "FASTDDS_BUILTIN_TRANSPORTS")
-    if not any(name in os.environ for name in chosen) and not any(
-        Path().glob("DEFAULT_FAST*_PROFILES.xml")
-    ):
-        old = os.environ.get("ROS_DISTRO") in ("humble", "iron", "jazzy")
-        os.environ[PROFILE_VARIABLES[old]] = str(LARGE_IMAGES_PROFILE)
-
-
-def _run(program: str, create: Callable[[], Any]) -> int:
+def _run(program: str, create: Callable[[], Any], uhd: bool = False) -> int:
     """Spin a node until it is `finished` or a signal comes. It needs `failure` and `close` too."""
     # Starting up can mean a minute of compiling, which no exception interrupts cleanly.
     _on_signals(lambda: os._exit(0))
@@ -61,7 +51,7 @@ def _run(program: str, create: Callable[[], Any]) -> int:
     if not ros_is_installed():
         print(f"{program}: no rclpy; source ROS 2, or install the extra `ros`", file=sys.stderr)
         return 1
-    allow_large_images()
+    allow_large_images(uhd)
     gc.disable()  # loading makes many objects and little garbage
     import rclpy
     from rclpy.executors import SingleThreadedExecutor

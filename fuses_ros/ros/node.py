@@ -13,22 +13,22 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
-from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import CompressedImage, Image
 from std_msgs.msg import Header
 
+from ..compiling import compile_progress
 from ..declaration import checked, declared
 from ..media.encodings import Decoder
 from ..settings import NodeSettings, Settings
 from ..vision.outputs import as_text
 from ..vision.segmenter import Segmenter
-from . import parameters
+from . import READY, parameters
 from .bridge import find_converter
-from .health import ERROR, OK, STALE, Health
+from .health import ERROR, LOSS_ADVICE, OK, STALE, Health
 from .messages import diagnostic_message, nanoseconds
-from .parameters import QOS_OVERRIDES
 from .publishers import Publishers
-from .silence import explain_silence
+from .silence import Silence
+from .subscription import ImageSubscription, input_topic
+from .throttle import Throttle
 from .worker import NewestOnlyWorker
 
 THROTTLE_SECONDS = 5.0
@@ -48,10 +48,12 @@ class FusesNode(LifecycleNode):
         self.add_on_set_parameters_callback(self._on_parameters)
         self._segmenter: Segmenter | None = None
         self._worker: NewestOnlyWorker[tuple[Any, float]] | None = None
-        self._input: Any = None
-        self._topic = self.resolve_topic_name("image")
-        if self._options.image_transport == "compressed":
-            self._topic += "/compressed"
+        self._input: ImageSubscription | None = None
+        self._topic = input_topic(self, self._options)
+        self._frame_log, self._health_log = (
+            Throttle(THROTTLE_SECONDS),
+            Throttle(2 * THROTTLE_SECONDS),
+        )
         self._converter, note = find_converter()
         self.get_logger().info(note)
         self._health, self._out = Health(), Publishers(self)
@@ -64,9 +66,7 @@ class FusesNode(LifecycleNode):
             )
 
     def on_configure(self, state: Any) -> Any:
-        self.get_logger().info(
-            "warming up; the first start on a machine compiles for about a minute"
-        )
+        self.get_logger().info("warming up")
         return self._attempt(
             "configure", lambda: self._install(Segmenter(**dataclasses.asdict(self._settings)))
         )
@@ -105,7 +105,8 @@ class FusesNode(LifecycleNode):
 
     def _install(self, segmenter: Segmenter) -> None:
         """Make a segmenter the current one, once it has proved to work."""
-        segmenter.warm_up()
+        with compile_progress(lambda line: self.get_logger().info(line)):
+            segmenter.warm_up()
         if self._segmenter is None or self._segmenter.network is not segmenter.network:
             self.get_logger().info(
                 f"loaded {segmenter.network.path.name}: {len(segmenter.classes)} classes"
@@ -114,21 +115,20 @@ class FusesNode(LifecycleNode):
         self._segmenter = segmenter
 
     def _subscribe(self) -> None:
-        kind = CompressedImage if self._options.image_transport == "compressed" else Image
-        qos = QoSProfile(depth=5, reliability=ReliabilityPolicy[self._options.reliability.upper()])
-        # Subscribing to the name before remapping, where we can, keeps a rule from applying twice.
-        name = "image" if kind is Image else self._topic
-        self._input = self.create_subscription(
-            kind, name, self._on_image, qos, qos_overriding_options=QOS_OVERRIDES
+        self._input = ImageSubscription(
+            self, self._options, self._on_image, self._health.count_lost
         )
+        self._silence = Silence(self, self._input.subscription)
+        self._silence.poll(self._health.received)
         self._decoder = Decoder(self._options.max_pixels, self._converter)
         self._health.restart()
         self._worker = NewestOnlyWorker(self._process, lambda: self._health.count("dropped"))
-        self.get_logger().info(f"ready: listening on {self._input.topic_name}")
+        self.get_logger().info(f"{READY} {self._input.subscription.topic_name}")
 
     def _unsubscribe(self) -> None:
-        if self._worker and self._segmenter:
-            self.destroy_subscription(self._input)
+        if self._input and self._worker and self._segmenter:
+            self._input.close()
+            self._silence.close()
             self._worker.close()
             self._segmenter.reset()
         self._worker = self._input = None
@@ -162,15 +162,15 @@ class FusesNode(LifecycleNode):
         self._out.stats(message.header, result, {**times, **counts})
 
     def _reject(self, error: Exception) -> None:
-        self._health.count("rejected", cause=str(error) or type(error).__name__)
+        cause = str(error) or type(error).__name__
+        self._health.count("rejected", cause=cause)
+        if not self._frame_log.allows(cause):
+            return
         if isinstance(error, ValueError):
-            self.get_logger().warning(
-                f"skipped a frame on {self._topic}: {error}", throttle_duration_sec=THROTTLE_SECONDS
-            )
+            self.get_logger().warning(f"skipped a frame on {self._topic}: {error}")
         else:
             self.get_logger().error(
-                f"failed on a frame on {self._topic}:\n{traceback.format_exc()}",
-                throttle_duration_sec=THROTTLE_SECONDS,
+                f"failed on a frame on {self._topic}:\n{traceback.format_exc()}"
             )
 
     def _on_parameters(self, changes: Sequence[Any]) -> SetParametersResult:
@@ -194,6 +194,8 @@ class FusesNode(LifecycleNode):
         return SetParametersResult(successful=True)
 
     def _report_health(self) -> None:
+        if self._input:
+            self._silence.poll(self._health.received)
         level, text, values = self._health.report(self._options)
         if self._input is None:
             idle = (
@@ -205,8 +207,11 @@ class FusesNode(LifecycleNode):
             )
             level, text = (ERROR, self.failure) if self.failure else (OK, idle)
         elif level == STALE:
-            text += f": {explain_silence(self, self._input.topic_name, self._input)}"
-            self.get_logger().warning(text, throttle_duration_sec=2 * THROTTLE_SECONDS)
+            text += f": {self._silence.explain()}"
+            if self._health_log.allows(text):
+                self.get_logger().warning(text)
+        elif LOSS_ADVICE in text and self._health_log.allows(LOSS_ADVICE):
+            self.get_logger().warning(text)
         values.update(topic=self._topic, publishers=self.count_publishers(self._topic))
         header, name = (
             Header(stamp=self.get_clock().now().to_msg()),

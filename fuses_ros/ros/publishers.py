@@ -37,9 +37,7 @@ class Publishers:
         try:
             from vision_msgs.msg import LabelInfo
         except ImportError:
-            node.get_logger().warning(
-                "vision_msgs is not installed, so ~/label_info is not published"
-            )
+            node.get_logger().info("vision_msgs is not installed, so ~/label_info is not published")
         else:
             latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             self._label_info = node.create_publisher(LabelInfo, "~/label_info", latched)

@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from ..cores import usable_cores
 from ..files import require_file
 
 PROVIDERS = {
@@ -30,7 +31,8 @@ def open_session(path: Path, provider: str, threads: int) -> Any:
         )
     options = onnxruntime.SessionOptions()
     options.log_severity_level = 4  # failures come as exceptions, and old models flood the log
-    options.intra_op_num_threads = threads
+    # Left to itself, it pins a thread to each of the machine's cores, whatever `taskset` said.
+    options.intra_op_num_threads = threads or usable_cores()
     # Idle threads would otherwise spin, and starve the other stages.
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     try:

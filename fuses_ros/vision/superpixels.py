@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -14,6 +15,11 @@ from .frame import Buffers, Planes
 COMPACTNESS = 12.0  # the colour distance that is worth one grid step
 ITERATIONS = 4
 OPENCV_ITERATIONS, OPENCV_MIN_SIZE, LSC_RATIO = 5, 10, 0.01  # the paper's
+OPENCV_FACTORIES = {
+    "lsc": "createSuperpixelLSC",
+    "opencv_slic": "createSuperpixelSLIC",
+    "seeds": "createSuperpixelSEEDS",
+}
 X, Y, LUMA, BLUE, RED, COUNT = range(6)
 
 
@@ -38,10 +44,17 @@ def superpixel_ids(
     return ids
 
 
+def has_method(method: str) -> bool:
+    """Looks for the function: a plain wheel on top of a contrib one leaves `ximgproc` empty."""
+    return method == "slic" or hasattr(getattr(cv2, "ximgproc", None), OPENCV_FACTORIES[method])
+
+
 def require_method(method: str) -> None:
-    if method != "slic" and not hasattr(cv2, "ximgproc"):
+    if not has_method(method):
         raise ValueError(
-            f"superpixel_method {method} needs OpenCV's contrib modules, which this OpenCV lacks"
+            f"superpixel_method {method} needs OpenCV's contrib modules, which the OpenCV in "
+            f"{Path(cv2.__file__).parent} lacks; set superpixel_method to slic, or uninstall "
+            "every opencv wheel and install opencv-contrib-python"
         )
 
 

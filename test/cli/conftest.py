@@ -1,12 +1,12 @@
-import sys
-from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
 from fuses_ros.cli import main
 
-FUSES = str(Path(sys.executable).with_name("fuses"))
+from ..conftest import program
+
+FUSES = program("fuses")
 
 
 class Run(NamedTuple):

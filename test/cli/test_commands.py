@@ -1,5 +1,6 @@
 import importlib.util
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,7 @@ from fuses_ros import Segmenter
 from fuses_ros.mrf import PottsMRF, save_problem
 from fuses_ros.settings import read_parameter_file
 from fuses_ros.vision.network import Network
+from fuses_ros.vision.superpixels import has_method
 
 from ..evaluation.folders import write_labelled
 from ..graphs import pixel_classifier
@@ -19,11 +21,11 @@ from ..media.images import blobs
 from ..mrf.problems import grid_arrays, optimum
 from .conftest import FUSES
 
-needs_contrib = pytest.mark.skipif(not hasattr(cv2, "ximgproc"), reason="this OpenCV has no LSC")
+needs_contrib = pytest.mark.skipif(not has_method("lsc"), reason="this OpenCV has no LSC")
 
 
 @pytest.mark.parametrize(
-    "command", ["demo", "segment", "model", "evaluate", "tune", "solve", "bench"]
+    "command", ["demo", "segment", "model", "evaluate", "tune", "solve", "bench", "compile"]
 )
 def test_help_has_an_example(fuses, command):
     assert f"example: fuses {command}" in fuses(command, "--help").out
@@ -104,6 +106,12 @@ def test_evaluate(fuses, tmp_path, street, segmenter):
     assert "--force" in fuses("evaluate", folder, *options, status=1).err
 
 
+def test_evaluate_works_on_an_opencv_without_superpixels(fuses, tmp_path, street, monkeypatch):
+    monkeypatch.setattr(cv2, "ximgproc", type(cv2)("ximgproc"), raising=False)
+    done = fuses("evaluate", write_labelled(tmp_path / "set", street[:1]), "--json")
+    assert list(json.loads(done.out)["results"]) == ["network", "default"] and "no LSC" in done.err
+
+
 def test_tune_undoes_bad_weights_with_one_network_run_a_frame(fuses, tmp_path, street, monkeypatch):
     runs, real = [], Network.__call__
     monkeypatch.setattr(Network, "__call__", lambda *arguments: runs.append(1) or real(*arguments))
@@ -147,7 +155,10 @@ def test_demo(tmp_path, ros, _starter):
     if ros and not importlib.util.find_spec("rclpy"):
         pytest.skip("no rclpy")
     command = [FUSES, "demo", "--max-frames", "10", *["--no-ros"] * (not ros)]
-    out = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    out = done.stdout
+    assert done.stderr == "" and "0 rejected, 0 lost in transport" in out
+    assert sum(map(int, re.search(r"(\d+) labelled, (\d+) dropped", out).groups())) == 10
     assert ("over ROS 2" if ros else "without ROS") in out
     assert all(
         word in out

@@ -5,13 +5,13 @@ import itertools
 import os
 import signal
 import subprocess
-import sys
 import time
-from pathlib import Path
 
 import pytest
 
-from fuses_ros.ros.main import allow_large_images
+from fuses_ros.ros.transport import allow_large_images
+
+from .. import conftest
 
 _first_domain = int(os.environ.get("FUSES_TEST_FIRST_DOMAIN", 20))
 _domains = itertools.cycle(range(_first_domain, _first_domain + 40))
@@ -22,7 +22,10 @@ class Process:
         self._log = log
         with log.open("wb") as file:
             self.popen = subprocess.Popen(
-                command, stdout=file, stderr=file, env={**os.environ, **environment}
+                ["env", "--default-signal=INT", *command],  # a shell's background job ignores it
+                stdout=file,
+                stderr=file,
+                env={**os.environ, **environment},
             )
 
     @property
@@ -58,15 +61,27 @@ class World:
         self.node.destroy_node()
         self._context.try_shutdown()
 
-    def start(self, *arguments, program="fuses_node", ready=True, environment=None, **parameters):
-        command = [str(Path(sys.executable).with_name(program)), "--ros-args", *arguments]
+    def start(
+        self,
+        *arguments,
+        program="fuses_node",
+        ready=True,
+        environment=None,
+        prefix=(),
+        **parameters,
+    ):
+        command = [conftest.program(program), "--ros-args", *arguments]
         for name, value in parameters.items():
             command += ["-p", f"{name}:={value}"]
-        process = Process(command, self._folder / f"{len(self._processes)}.log", environment or {})
-        self._processes.append(process)
+        process = self.run([*prefix, *command], environment)
         if ready and program == "fuses_node":
             self.until(lambda: "ready" in process.log or process.popen.poll() is not None, 120)
             assert process.popen.poll() is None, process.log
+        return process
+
+    def run(self, command, environment=None):
+        process = Process(command, self._folder / f"{len(self._processes)}.log", environment or {})
+        self._processes.append(process)
         return process
 
     def until(self, condition, seconds=30):

@@ -1,6 +1,8 @@
 """Signals, lifecycle, parameters, time and health, over DDS."""
 
+import os
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ from fuses_ros.settings import NodeSettings, Settings, parameter_file
 from ..conftest import ROOT
 from ..graphs import pixel_classifier
 from ..media.images import blobs, encode
-from ..media.recordings import pixels
+from ..media.recordings import pixels, write_video
 from .conftest import values
 
 FRAME = encode(blobs(), "bgr8")[0]
@@ -146,3 +148,22 @@ def test_silence_explains_itself_even_while_sim_time_stands_still(world):
     assert world.set("stale_after", 30).successful
     world.camera("/cam").connect().ask(FRAME)
     assert values(expect(0, ""))["published"] == "1"
+
+
+def test_a_paused_camera_is_told_from_a_killed_one(world, tmp_path):
+    world.start(stale_after=1)
+    expect = health(world)
+    video = write_video(tmp_path / "v.avi", [blobs()] * 3, rate=10)
+    camera = world.start(program="fuses_camera", source=video, rate=0.15, wait_for_subscribers=1)
+    expect(3, "/camera is alive and its QoS matches, so it is paused")
+    camera.stop(signal.SIGKILL)
+    assert "paused" not in expect(3, "killed").status[0].message
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
+def test_no_thread_leaves_the_cores_that_it_was_given(world):
+    core = max(os.sched_getaffinity(0))
+    node = world.start(prefix=["taskset", "-c", str(core)])
+    world.camera().connect().ask(FRAME)
+    threads = Path(f"/proc/{node.popen.pid}/task").iterdir()
+    assert set().union(*(os.sched_getaffinity(int(thread.name)) for thread in threads)) == {core}

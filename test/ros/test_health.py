@@ -1,6 +1,7 @@
 import pytest
 
 from fuses_ros.ros.health import ERROR, OK, STALE, WARN, Health
+from fuses_ros.ros.throttle import MAX_CAUSES, Throttle
 from fuses_ros.settings import NodeSettings
 
 
@@ -36,3 +37,28 @@ def report(period=0.1, outcomes=("published",), silence=0.0, **details):
 def test_levels(stream, level, text):
     found = report(**stream)
     assert found.level == level and text in found.text
+
+
+def test_lost_frames_are_a_warning_while_they_are_recent():
+    now = [0.0]
+    health = Health(lambda: now[0])
+    for index in range(200):
+        now[0] += 0.1
+        health.count("received")
+        health.count("published")
+        if index < 100:
+            health.count_lost(1)
+        if index == 99:
+            found = health.report(NodeSettings())
+            assert found.level == WARN and "50% of frames never arrive" in found.text
+    found = health.report(NodeSettings())
+    assert (found.level, found.values["lost"]) == (OK, 100)
+
+
+def test_the_log_is_throttled_by_cause():
+    now = [0.0]
+    throttle = Throttle(5, lambda: now[0])
+    texts = ["short: 3 bytes at 64x48", "short: 45 bytes at 96x72", "is 16UC1", "is 32FC1"]
+    assert [throttle.allows(text) for text in texts] == [True, False, True, True]
+    now[0] += 5
+    assert sum(throttle.allows(f"fault a{n}") for n in range(100)) == MAX_CAUSES

@@ -81,7 +81,7 @@ def test_compressed_input_follows_the_remapping_and_survives_corruption(world, s
         )
 
 
-def test_bad_frames_are_skipped_counted_and_told_once(world):
+def test_bad_frames_are_skipped_counted_and_told_once_for_each_cause(world):
     node = world.start(max_pixels=10_000)
     camera, bad = (
         world.camera().connect(),
@@ -93,7 +93,34 @@ def test_bad_frames_are_skipped_counted_and_told_once(world):
         world.pause(0.3)
         assert values(camera.ask(raw(blobs()))["stats"])["rejected"] == str(count)
     assert "skipped a frame on /image: its buffer is short" in node.log
-    assert node.log.count("skipped a frame") < len(bad)
+    assert "32FC1" in node.log and node.log.count("skipped a frame") == len(bad)
+    for _ in range(20):
+        camera.send(bad[-1])
+        world.pause(0.02)
+    assert node.log.count("skipped a frame") <= len(bad) + 1
+
+
+def test_frames_that_never_arrive_are_counted_and_health_says_so(world):
+    """A stopped process overflows its queue, as a transport does that is too small."""
+    import signal
+
+    from diagnostic_msgs.msg import DiagnosticArray
+
+    node = world.start()
+    camera, health = world.camera().connect(), world.listen(DiagnosticArray, "/diagnostics")
+    camera.ask(raw(blobs()))
+    node.popen.send_signal(signal.SIGSTOP)
+    for _ in range(38):
+        camera.send(raw(blobs(1280, 720)))
+    node.popen.send_signal(signal.SIGCONT)
+    world.pause(1.5)
+    stats = values(camera.ask(raw(blobs()))["stats"])
+    assert int(stats["lost"]) == 40 - int(stats["received"]) > 10
+    world.until(
+        lambda: any(
+            m.status[0].level == b"\x01" and "never arrive" in m.status[0].message for m in health
+        )
+    )
 
 
 def test_a_network_that_fails_on_a_frame_is_told_and_the_node_goes_on(world, tmp_path):
@@ -150,7 +177,7 @@ def test_label_info_is_latched_or_its_absence_is_said_once(world, segmenter):
 
     node = world.start()
     if importlib.util.find_spec("vision_msgs") is None:
-        assert node.log.count("vision_msgs is not installed") == 1
+        assert node.log.count("vision_msgs is not installed") == 1 and "WARN" not in node.log
         return
     from vision_msgs.msg import LabelInfo
 

@@ -1,0 +1,41 @@
+"""Fast DDS profiles that let large images through its shared memory."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from importlib import metadata
+from pathlib import Path
+
+# Fast DDS 3 reads the first, and warns if the second is set. Fast DDS 2 reads only the second.
+PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
+LARGE_IMAGES_PROFILE = Path(__file__).with_name("large_images.xml")
+UHD_IMAGES_PROFILE = Path(__file__).with_name("4k_images.xml")
+FIRST_RCLPY_ON_FAST_DDS_3 = 9  # Kilted's
+ROOM_FOR_UHD = 2**30  # bytes free in /dev/shm; a container has 64 MiB unless it asks for more
+
+
+def allow_large_images(uhd: bool = False) -> None:
+    """Give Fast DDS one of our profiles, unless the user has chosen its transports.
+
+    Call it before `rclpy.init`. `uhd` is for a publisher of camera images, which may be 4K.
+    """
+    ours = (str(LARGE_IMAGES_PROFILE), str(UHD_IMAGES_PROFILE))
+    chosen = [os.environ.get(name) for name in (*PROFILE_VARIABLES, "FASTDDS_BUILTIN_TRANSPORTS")]
+    if any(value and value not in ours for value in chosen):
+        return
+    if any(Path().glob("DEFAULT_FAST*_PROFILES.xml")):
+        return
+    variable = PROFILE_VARIABLES[_has_fast_dds_2()]
+    if uhd and Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").free >= ROOM_FOR_UHD:
+        os.environ[variable] = str(UHD_IMAGES_PROFILE)
+    elif not os.environ.get(variable):
+        os.environ[variable] = str(LARGE_IMAGES_PROFILE)
+
+
+def _has_fast_dds_2() -> bool:
+    """Judged by rclpy's version, since ROS from wheels or conda may leave ROS_DISTRO unset."""
+    try:
+        return int(metadata.version("rclpy").partition(".")[0]) < FIRST_RCLPY_ON_FAST_DDS_3
+    except (metadata.PackageNotFoundError, ValueError):
+        return os.environ.get("ROS_DISTRO") in ("humble", "iron", "jazzy")

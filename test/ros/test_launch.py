@@ -1,0 +1,139 @@
+"""The launch files under upstream `ros2 launch`, from a sourced workspace."""
+
+import os
+import shutil
+import signal
+from pathlib import Path
+
+import cv2
+import pytest
+
+from fuses_ros.settings import parameter_file
+
+from ..graphs import pixel_classifier
+from ..media.images import blobs
+from ..media.recordings import pixels, write_video
+
+pytest.importorskip("launch_ros", reason="launch comes only with a ROS install")
+pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="no ros2 command")
+
+HEAD = """
+from ament_index_python.packages import get_package_share_directory as share
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, LogInfo
+from launch.launch_description_sources import PythonLaunchDescriptionSource as Source
+from launch.substitutions import LaunchConfiguration as Given
+from launch_ros.actions import SetParameter
+ours = Source(share("fuses_ros") + "/launch/fuses.launch.py")
+def include(source=ours, **arguments):
+    return IncludeLaunchDescription(source, launch_arguments=list(arguments.items()))
+def generate_launch_description():
+    return LaunchDescription([%s])
+"""
+
+
+def write_launch(path, actions):
+    path.write_text(HEAD % actions)
+    return str(path)
+
+
+@pytest.fixture
+def launch(world):
+    started = []
+
+    def start(*arguments, environment=None):
+        started.append(world.run(["ros2", "launch", *map(str, arguments)], environment))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.stop(signal.SIGINT)  # on SIGTERM, launch leaves its nodes running
+
+
+def parameters(world, node, *names):
+    from rcl_interfaces.srv import GetParameters
+
+    values = world.call(GetParameters, f"{node}/get_parameters", names=list(names)).values
+    fields = {1: "bool_value", 2: "integer_value", 3: "double_value", 4: "string_value"}
+    return [getattr(value, fields[value.type]) for value in values]
+
+
+def stand_in(folder, path, script):
+    """A program that this machine lacks, which only records how it was called."""
+    (folder / path).parent.mkdir(parents=True, exist_ok=True)
+    (folder / path).write_text(f"#!/bin/sh\n{script}\n")
+    (folder / path).chmod(0o755)
+
+
+def test_includes_leave_nothing_behind(world, launch, tmp_path):
+    model, settings = pixel_classifier(tmp_path / "m.onnx"), tmp_path / "p.yaml"
+    settings.write_text(parameter_file({"use_sim_time": False, "superpixels": 77}))
+    other = write_launch(
+        tmp_path / "other.launch.py",
+        """DeclareLaunchArgument("params_file", default_value="nav2.yaml"),
+        DeclareLaunchArgument("namespace", default_value="own"),
+        LogInfo(msg=["other has ", Given("params_file"), " ", Given("namespace"), " ",
+                     Given("rviz")])""",
+    )
+    parent = write_launch(
+        tmp_path / "robot.launch.py",
+        f"""DeclareLaunchArgument("rviz", default_value="off"),
+        SetParameter("use_sim_time", True), SetParameter("budget_ms", 7.0),
+        include(namespace="left", model="{model}", image_transport="compressed", rviz="false",
+                params_file="{settings}", image="/cam"),
+        include(namespace="right", rviz=Given("rviz")),
+        include(Source("{other}"))""",
+    )
+    process = launch(parent)
+    world.until(lambda: process.log.count("ready:") == 2, 120)
+    names = "model", "image_transport", "superpixels", "use_sim_time", "budget_ms"
+    assert parameters(world, "/left/fuses", *names) == [str(model), "compressed", 77, False, 7.0]
+    assert parameters(world, "/right/fuses", *names) == ["", "raw", 1000, True, 7.0]
+    assert "other has nav2.yaml own off" in process.log
+    assert "on /cam/compressed" in process.log and "on /right/image" in process.log
+
+
+def test_the_two_camera_example(world, launch, tmp_path):
+    from sensor_msgs.msg import Image
+
+    model = pixel_classifier(tmp_path / "m.onnx")
+    heard = [world.listen(Image, f"/{side}/fuses/labels") for side in ("front", "rear")]
+    images = "front_image:=/image", "rear_image:=/image"
+    launch("fuses_ros", "two_cameras.launch.py", f"rear_model:={model}", *images)
+    video = write_video(tmp_path / "v.avi", [blobs()] * 3)
+    world.start(program="fuses_camera", source=video, loop=True)
+    world.until(lambda: all(heard), 120)
+    assert pixels(heard[0][0]).max() > 2 >= pixels(heard[1][0]).max()
+
+
+def test_the_demo_is_quiet_and_ends_with_its_source(world, launch, tmp_path):
+    cv2.imwrite(str(tmp_path / "a.png"), blobs())
+    process = launch("fuses_ros", "demo.launch.py", f"source:={tmp_path}/a.png", "loop:=false")
+    assert process.popen.wait(120) == 0
+    assert "played 1 frames" in process.log and "ERROR" not in process.log
+
+
+def test_replay_starts_the_player_once_the_node_is_ready(world, launch, tmp_path):
+    ros2 = shutil.which("ros2")
+    stand_in(tmp_path, "ros2", f'[ "$1" = bag ] && echo "player got $*" || exec {ros2} "$@"')
+    path = {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    process = launch("fuses_ros", "replay.launch.py", "bag:=my bag", "loop:=true", environment=path)
+    assert process.popen.wait(120) == 0
+    played = process.log.index("player got bag play my bag --rate 1.0 --loop --clock\n")
+    assert process.log.index("ready:") < played
+    process = launch("fuses_ros", "replay.launch.py", "bag:=b", "model:=/none", environment=path)
+    process.popen.wait(120)
+    assert "no such file" in process.log and "player got" not in process.log
+
+
+@pytest.mark.parametrize("given", ["argument", "file"])
+def test_rviz_shows_a_compressed_camera(world, launch, tmp_path, given):
+    stand_in(tmp_path, "share/ament_index/resource_index/packages/rviz2", "")
+    stand_in(tmp_path, "lib/rviz2/rviz2", f'cp "$2" {tmp_path}/shown.rviz')
+    (tmp_path / "p.yaml").write_text(parameter_file({"image_transport": "compressed"}))
+    how = {"argument": "image_transport:=compressed", "file": f"params_file:={tmp_path}/p.yaml"}
+    prefixes = {"AMENT_PREFIX_PATH": f"{tmp_path}{os.pathsep}{os.environ['AMENT_PREFIX_PATH']}"}
+    arguments = "fuses.launch.py", "image:=/cam/rgb", "rviz:=true", how[given]
+    process = launch("fuses_ros", *arguments, environment=prefixes)
+    world.until(lambda: "ready: listening on /cam/rgb/compressed" in process.log, 120)
+    assert "Value: /cam/rgb/compressed\n" in Path(tmp_path, "shown.rviz").read_text()
