@@ -4,10 +4,13 @@ BIN := $(VENV)/bin
 export ORT_DISABLE_TELEMETRY := 1
 export INPUT
 
-.PHONY: demo test lint bench
+.PHONY: demo workspace test lint bench
 
 demo: $(VENV)/.base
 	$(BIN)/fuses demo $${INPUT:+"$$INPUT"}
+
+workspace:
+	@$(PYTHON) tools/workspace.py $(ARGS)
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest $(ARGS)
@@ -21,13 +24,22 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # A sourced ROS is used as it is. Without one, ROS comes from wheels where they exist.
-$(VENV)/.base: setup.py
-	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
+$(VENV)/.base: setup.py requirements.txt
+ifdef ROS_DISTRO
+	$(PYTHON) tools/system_venv.py $(VENV)
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+else
+	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
-	$(if $(ROS_DISTRO),,$(BIN)/python -m pip install --quiet --editable '.[ros]' \
-		|| echo "There are no ROS 2 wheels for this machine; going on without ROS.")
+	$(BIN)/python -m pip install --quiet --editable '.[ros]' \
+		|| echo "There are no ROS 2 wheels for this machine; going on without ROS."
+endif
 	touch $@
 
 $(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
+ifdef ROS_DISTRO
+	$(PYTHON) tools/system_venv.py $(VENV) $*
+else
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+endif
 	touch $@

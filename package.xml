@@ -10,6 +10,9 @@
   <!-- The bundled starter model alone: see docs/starter-model.md. -->
   <license>CC-BY-NC-4.0</license>
 
+  <buildtool_depend>python3-venv</buildtool_depend>
+
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>cv_bridge</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
@@ -23,10 +26,12 @@
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>vision_msgs</exec_depend>
 
-  <exec_depend>python3-numba</exec_depend>
+  <!-- Ubuntu 24.04 has no package of Numba. `make workspace` installs it with pip. -->
+  <exec_depend condition="$ROS_DISTRO != jazzy and $ROS_DISTRO != kilted">python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-onnxruntime-pip</exec_depend>
   <exec_depend>python3-opencv</exec_depend>
+  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
