@@ -14,7 +14,7 @@ import numpy as np
 from ..media.paths import IMAGE_SUFFIXES, entries, images_in, natural_key
 from ..media.sources import read_image
 from ..vision import palettes
-from ..vision.description import read_description
+from ..vision.network.description import read_description
 from ..yaml_file import match, plain, read_mapping
 
 # The label id of each of Cityscapes' nineteen scored classes.

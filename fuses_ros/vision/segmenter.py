@@ -26,8 +26,8 @@ from .regions import Regions, find_regions
 from .result import Segmentation
 from .scores import CostGrid, Scores
 from .snapping import snap
+from .stream.temporal import Motion, TemporalFilter
 from .superpixels import require_method, superpixel_ids
-from .temporal import Motion, TemporalFilter
 
 SLIVER = 0.05  # of a superpixel's area: smaller pieces join a neighbour of their class
 STAGES = (

@@ -8,8 +8,8 @@ from typing import Any
 import cv2
 import numpy as np
 
+from ..frame import resized
 from .description import Description
-from .frame import resized
 
 IMAGENET_MEAN, IMAGENET_STD = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
 INPUT_TYPES: dict[str, type[np.generic]] = {

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..jit import inlined, kernel
-from ..settings import Settings
-from ..simd import FLOATS, load, maximum, minimum, padded, smallest, splat, store, where_less
-from .frame import resized
-from .scores import MAX_COST, PADDING_COST, CostGrid, nearest_cells
+from ...jit import inlined, kernel
+from ...settings import Settings
+from ...simd import FLOATS, load, maximum, minimum, padded, smallest, splat, store, where_less
+from ..frame import resized
+from ..scores import MAX_COST, PADDING_COST, CostGrid, nearest_cells
 
 FLOW_PIXELS = 320 * 240
 MIN_FLOW_SIDE = 64  # DIS needs room for its pyramid

@@ -10,7 +10,9 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ..yaml_file import match
+from ...yaml_file import match
+from ..palettes import default_colors
+from ..scores import Scores
 from .description import (
     MAX_CLASSES,
     Description,
@@ -19,12 +21,10 @@ from .description import (
     read_description,
 )
 from .heads import are_labels, as_planes, find_head, in_unit_range, kind_of
-from .palettes import default_colors
+from .input import Preprocessor, input_forms
 from .runtime import one_line, open_session
-from .scores import Scores
-from .tensors import Preprocessor, input_forms
 
-BUNDLED_MODEL = Path(__file__).parents[1] / "models" / "starter.onnx"
+BUNDLED_MODEL = Path(__file__).parents[2] / "models" / "starter.onnx"
 TRIAL_SIZE = (256, 192)
 MAX_DYNAMIC_PIXELS = 2**20  # a network of any size gets larger frames scaled down to this
 UNNAMED_LABELS = 255  # classes assumed of a network that gives labels and has no `classes`

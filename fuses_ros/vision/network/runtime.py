@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..cores import usable_cores
-from ..files import require_file
+from ...cores import usable_cores
+from ...files import require_file
 
 PROVIDERS = {
     "cpu": ["CPUExecutionProvider"],

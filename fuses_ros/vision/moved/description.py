@@ -1,0 +1,1 @@
+from fuses_ros.vision.network.description import *  # noqa: F403

@@ -1,0 +1,1 @@
+from fuses_ros.vision.network.heads import *  # noqa: F403

@@ -1,0 +1,1 @@
+from fuses_ros.vision.network.runtime import *  # noqa: F403

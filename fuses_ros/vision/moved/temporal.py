@@ -1,0 +1,1 @@
+from fuses_ros.vision.stream.temporal import *  # noqa: F403

@@ -1,0 +1,1 @@
+from fuses_ros.vision.network.input import *  # noqa: F403

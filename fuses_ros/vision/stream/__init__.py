@@ -1,0 +1,1 @@
+"""What a stream of frames adds: flow, carried evidence, and when the network runs."""
