@@ -67,11 +67,10 @@ setup(
         "opengm": ["h5py"],
         "dask": ["distributed"],
         "bench": ["bkgco", "pytoulbar2", "pydensecrf2", "scikit-image", "matplotlib"],
-        "train": ["torch==2.13.0", "onnx"],
+        "train": ["torch==2.13.0"],
         "test": [
             "pytest",
             "pytest-timeout",
-            "onnx",
             "h5py",
             "cvxpy",
             "matplotlib",

@@ -2,7 +2,7 @@
 # All are at their defaults but `budget_ms`. docs/node.md has their ranges.
 /**:
   ros__parameters:
-    # Path of an ONNX model. Empty: the bundled starter model.
+    # An ONNX model, or its folder. Empty: the bundled starter model.
     model: ""
     # ONNX Runtime's execution provider. One of cpu, cuda, tensorrt, openvino.
     provider: cpu

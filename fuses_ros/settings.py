@@ -21,7 +21,7 @@ SOLVERS = ("fuses", "dars", "expansion", "lbp", "trws", "exact")
 class Settings:
     """Of the `Segmenter`. Lengths are in pixels of a 480x360 image, and scale with the image."""
 
-    model: str = setting("", "Path of an ONNX model. Empty: the bundled starter model.")
+    model: str = setting("", "An ONNX model, or its folder. Empty: the bundled starter model.")
     provider: str = setting(
         "cpu", "ONNX Runtime's execution provider.", choices=("cpu", "cuda", "tensorrt", "openvino")
     )

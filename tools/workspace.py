@@ -17,7 +17,7 @@ from system_venv import PROJECT, install, run
 VENV_NAME = ".fuses_venv"  # setup.py looks for it too
 COLCON = ("colcon-core", "colcon-ros", "colcon-bash", "colcon-zsh")
 FROM_PIP = "python3-numba python3-onnxruntime-pip python3-rosbags-pip"  # rosdep keys
-PACKAGES = "cv2, numba, onnxruntime, rosbags.highlevel, scipy.optimize, tqdm, yaml"
+PACKAGES = "cv2, numba, onnx, onnxruntime, PIL.Image, rosbags.highlevel, scipy.optimize, tqdm, yaml"
 NO_ROS = (
     "ROS 2 is not sourced, so the `fuses` command works but the nodes cannot start. "
     "Run `. /opt/ros/DISTRO/setup.bash` and then `make workspace` again."

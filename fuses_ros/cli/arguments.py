@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import sys
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,12 @@ def chosen_settings(args: argparse.Namespace) -> dict[str, Any]:
     if values.get("model"):
         values["model"] = str(Path(values["model"]).expanduser().absolute())
     return values
+
+
+def tell_guesses(network: Any) -> None:
+    """Say what had to be guessed about a model, if anything was."""
+    if network.guesses:
+        print(f"fuses: {network.guesses}", file=sys.stderr, flush=True)
 
 
 def add_dataset(parser: argparse.ArgumentParser) -> None:

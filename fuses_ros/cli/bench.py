@@ -16,7 +16,15 @@ from typing import Any
 
 from ..files import to_json
 from ..settings import SOLVERS
-from .arguments import add_force, add_json, add_settings, chosen_settings, positive, refuse_existing
+from .arguments import (
+    add_force,
+    add_json,
+    add_settings,
+    chosen_settings,
+    positive,
+    refuse_existing,
+    tell_guesses,
+)
 
 ENTRANTS = ("fuses+refine", *SOLVERS, "bkgco", "pytoulbar2")
 FIGURE_PROBLEMS = 4
@@ -135,6 +143,7 @@ def _from_images(args: argparse.Namespace) -> tuple[list[Any], Any]:
     if not images:
         raise ValueError(f"{args.inputs[0]}: holds no problems, and no image that can be read")
     paper = Segmenter(preset="paper", **chosen_settings(args))
+    tell_guesses(paper.network)
     count = paper.settings.superpixels
     cases = [solved_case(f"paper{count}", paper(image).problem, args.limit_ms) for image in images]
     resized = (

@@ -19,7 +19,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .arguments import add_settings, chosen_settings, positive
+from .arguments import add_settings, chosen_settings, positive, tell_guesses
 
 WEBCAM_FRAMES = 300
 
@@ -69,6 +69,7 @@ def run(args: argparse.Namespace) -> None:
             f"Running without ROS{'' if args.no_ros else ', which is not installed here'}.",
             flush=True,
         )
+        tell_guesses(segmenter.network)  # over ROS, the node does
         results = _without_ros(segmenter, source, limit)
     else:
         print("Running over ROS 2: camera node -> fuses_node -> recorder.", flush=True)

@@ -18,6 +18,7 @@ from .arguments import (
     chosen_settings,
     positive,
     refuse_existing,
+    tell_guesses,
 )
 
 
@@ -66,6 +67,7 @@ def run(args: argparse.Namespace) -> None:
 
     refuse_existing(args.report, args.force)
     segmenter = Segmenter(**chosen_settings(args))
+    tell_guesses(segmenter.network)
     dataset = open_dataset(args.folder, segmenter.classes, args.labels, args.classes, args.mapping)
     paper = not args.quick
     if paper and segmenter.settings.superpixel_method == "auto" and not has_method("lsc"):

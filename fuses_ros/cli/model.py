@@ -11,12 +11,15 @@ from typing import Any
 
 import yaml
 
-from .arguments import add_settings
+from .arguments import add_settings, tell_guesses
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=Path, nargs="?", help="An ONNX model (default: the bundled one)."
+        "file",
+        type=Path,
+        nargs="?",
+        help="An ONNX model, or its folder (default: the bundled one).",
     )
     add_settings(parser, only=["provider"])
 
@@ -28,27 +31,39 @@ def run(args: argparse.Namespace) -> None:
     given, steps, form = network.description, network.preprocess, network.preprocess.form
     size = given.size or form.size
     channels, height, width = network.output_shape
-    described, sides = network.description_path, "x".join(str(side or "any") for side in size)
+    sources, sides = network.sources.names, "x".join(str(side or "any") for side in size)
     findings = [
-        f"{network.path.name}, with {described.name if described else 'no description'}",
+        f"{network.path.name}, with {' and '.join(sources) or 'no description'}",
         f"input {form.name}: {form.dtype.__name__}, {form.channels} channels, {sides}",
         f"output {network.output}: {network.kind}, {channels} channels, {width}x{height} on trial",
+        *["It is stopped before its last resize or argmax."] * network.trimmed,
         "A graph does not say how it was trained: check color, scale, mean, std and classes.",
     ]
+    tell_guesses(network)
     print("\n".join(f"# {' '.join(line.splitlines())}" for line in findings))
+    dense = network.kind not in ("instances", "queries")  # the others are known by their shapes
     description: dict[str, Any] = {
         "color": given.color,
         "scale": steps.scale,
         "mean": steps.mean.tolist(),
         "std": steps.std.tolist(),
         "size": list(size) if all(size) else None,
+        "resize": given.resize,
+        "interpolation": given.interpolation,
         "layout": f"n{form.layout}",
-        "output": network.output,
-        "output_layout": f"n{network.output_layout}",
-        "scores": network.kind,
+        "output": dense and network.output,
+        "output_layout": dense and f"n{network.output_layout}",
+        "scores": dense and ("sigmoids" if network.sigmoids and channels > 1 else network.kind),
+        "alignment": network.alignment,
+        "threshold": given.threshold is not None and str(given.threshold),
+        "trim": not given.trim and "false",
         "classes": network.classes,
-        "colors": [list(color) for color in given.colors or ()],
-        "ignore": list(given.ignore),
+        "colors": given.colors and network.colors.tolist(),
+        "ignore": [
+            name if network.classes.count(name) == 1 else label
+            for label, name in enumerate(network.classes)
+            if label not in network.allowed
+        ],
     }
     description = {key: value for key, value in description.items() if value}
     print(

@@ -12,10 +12,11 @@ from __future__ import annotations
 import argparse
 import sys
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 from ..settings import IMAGE_TOPICS, Settings
-from .arguments import add_force, add_settings, chosen_settings, positive
+from .arguments import add_force, add_settings, chosen_settings, positive, tell_guesses
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,6 +72,7 @@ def run(args: argparse.Namespace) -> int:
     from ..offline import batch
     from ..offline.job import load_segmenter
     from ..offline.plan import Choices, plan
+    from ..vision.network import Network
 
     settings, topics = (
         Settings(**chosen_settings(args)),
@@ -81,9 +83,12 @@ def run(args: argparse.Namespace) -> int:
         args.inputs, args.output, settings, choices, args.force, bool(args.jobs or args.scheduler)
     )
     if args.scheduler:
+        with suppress(ValueError):  # the workers may have a provider that this machine lacks
+            tell_guesses(Network(settings.model))
         results = batch.run_on_cluster(jobs, args.scheduler)
     else:
-        load_segmenter(settings)  # a bad model is one error, not one for each recording
+        # Loaded here, a bad model is one error and not one for each recording.
+        tell_guesses(load_segmenter(settings).network)
         parallel = (args.jobs or 1) > 1 and len(jobs) > 1
         results = (
             batch.run_in_processes(jobs, args.jobs)

@@ -21,6 +21,7 @@ from .arguments import (
     chosen_settings,
     positive,
     refuse_existing,
+    tell_guesses,
 )
 
 TITLES = {"network": "network alone", "before": "before tuning", "tuned": "tuned"}
@@ -60,6 +61,7 @@ def run(args: argparse.Namespace) -> None:
     if given.get("preset") == "paper":
         raise ValueError("the paper's preset is fixed; tune the default one")
     segmenter = Segmenter(**{**given, "budget_ms": 0})  # so that the fit does not depend on load
+    tell_guesses(segmenter.network)
     dataset = open_dataset(args.folder, segmenter.classes, args.labels, args.classes, args.mapping)
     fitted, held_out = tuning.split_frames(len(dataset.pairs), args.max_frames, bool(args.drive))
     frames = tqdm(fitted + held_out, "network", unit="frame", leave=False, disable=None)

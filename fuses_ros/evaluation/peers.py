@@ -6,10 +6,10 @@ import math
 import os
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from ..extras import need
+from ..vision.placement import to_pixels
 from ..vision.scores import Scores
 
 GCO_LARGEST_TERM = 100_000  # GCO works in integers
@@ -61,10 +61,11 @@ def toulbar2(
 
 def dense_crf(bgr: np.ndarray, scores: Scores) -> np.ndarray:
     """Krähenbühl and Koltun's (2011), with the best of a few weights on CamVid `train`."""
-    grid, (height, width) = scores.cost_grid(), bgr.shape[:2]
+    grid, (height, width) = scores.cost_grid(every_class=True), bgr.shape[:2]
     planes = grid.costs[:, : len(grid.classes)].T.reshape(-1, *grid.shape)
     crf = need("pydensecrf.densecrf", "bench").DenseCRF2D(width, height, len(planes))
-    crf.setUnaryEnergy(np.stack([cv2.resize(plane, (width, height)).ravel() for plane in planes]))
+    unary = [to_pixels(plane, (height, width), grid.placement).ravel() for plane in planes]
+    crf.setUnaryEnergy(np.stack(unary))
     crf.addPairwiseGaussian(sxy=1, compat=1)
     crf.addPairwiseBilateral(
         sxy=60 * width / 480, srgb=3, rgbim=np.ascontiguousarray(bgr), compat=3

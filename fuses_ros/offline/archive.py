@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..media.paths import RECORDING_SUFFIXES, STORAGE_SUFFIXES, entries, images_in, is_bag
+from ..vision.network.files import find_model, hugging_face_files
 
 MANIFEST = "fuses.json"  # marks a folder as an output of ours
 
@@ -50,13 +51,17 @@ def last_change_ns(files: list[Path]) -> int:
 
 
 def model_files(model: str) -> list[Path]:
-    """A model, its description, and external weights that are named after it."""
-    path = Path(model)
+    """A model, the files that describe it, and external weights that are named after it."""
+    try:
+        path = find_model(model) if model else Path()
+    except ValueError:  # loading it will say why
+        return []
     if not path.is_file():
         return []
     endings = ".onnx", ".yaml", ".yml", "data", ".bin"
     return [
         path,
+        *hugging_face_files(path).values(),
         *(
             f
             for f in entries(path.parent, endings)

@@ -111,6 +111,8 @@ class FusesNode(LifecycleNode):
             self.get_logger().info(
                 f"loaded {segmenter.network.path.name}: {len(segmenter.classes)} classes"
             )
+            if segmenter.network.guesses:
+                self.get_logger().warning(segmenter.network.guesses)
             self._out.classes(segmenter.classes)
         self._segmenter = segmenter
 

@@ -13,7 +13,8 @@ import numpy as np
 from ..jit import inlined, kernel, span
 from ..mrf.graph import merged_edges
 from ..simd import FLOATS, load, splat, store
-from .scores import CostGrid, Taps, bilinear_taps, nearest_cells
+from .placement import Taps, bilinear_taps, nearest_cells
+from .scores import CostGrid
 from .snapping import PixelVotes
 
 CLASS_BITS = 10  # a run's key is its superpixel, then its class in this many bits
@@ -50,7 +51,7 @@ class Regions(NamedTuple):
 
     def pool_costs(self, grid: CostGrid) -> np.ndarray:
         """Each region's summed costs, a pixel taking those of the cell that it lies in."""
-        rows, columns = map(nearest_cells, grid.shape, self.shape)
+        rows, columns = map(nearest_cells, grid.shape, self.shape, grid.placement)
         ends = np.searchsorted(columns, columns, "right")
         sums = np.zeros((len(self.area), grid.costs.shape[1]), np.float32)
         _pool_cells(self.runs, self.of_run, grid.costs, rows * grid.shape[1], columns, ends, sums)
@@ -60,7 +61,8 @@ class Regions(NamedTuple):
         """Each region's mean of the bilinearly resized probabilities."""
         sums = np.zeros((len(self.area), len(grid.classes)))
         odds = grid.probabilities().reshape(*grid.shape, -1)
-        _pool_bilinear(self.runs, self.of_run, odds, *bilinear_taps(grid.shape, self.shape), sums)
+        taps = bilinear_taps(grid.shape, self.shape, grid.placement)
+        _pool_bilinear(self.runs, self.of_run, odds, *taps, sums)
         return sums / self.area[:, None]
 
 

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
-from ..jit import inlined, kernel
-from ..simd import FLOATS, padded, splat, store
+from ..jit import inlined, kernel, span
+from ..simd import FLOATS, load, minimum, padded, smallest, splat, store
+from .placement import CENTERED, Placement, Taps, bilinear_taps
+from .placement import cell_positions as cell_positions
+from .placement import nearest_cells as nearest_cells
 
 MAX_COST = 16.0  # of any class in any cell: less likely than e^-16 is all the same
 PADDING_COST = 1e6
 FEW_CLASSES = 32  # with more, classes that are nowhere near winning are left out of a frame
 CONTENDING_COST = 2.0
+MAX_CELLS = 40_000  # of a cost grid; snapping to the image restores what is finer
+INTERLEAVED_CELLS = 128  # at a time, whose costs stay in the first-level cache
 LABEL_MARGIN = 4.0  # by which a network's hard label is taken to win: 55 to 1
 
 
@@ -23,6 +30,7 @@ class CostGrid(NamedTuple):
     costs: np.ndarray  # (height * width, K) float32, padded to whole vectors
     shape: tuple[int, int]
     classes: np.ndarray  # the label value of each column, ascending
+    placement: Placement = CENTERED
 
     def probabilities(self) -> np.ndarray:
         odds = np.exp(-self.costs[:, : len(self.classes)])
@@ -35,6 +43,7 @@ class Scores:
     planes: np.ndarray  # (K, height, width) float32, without the ignored classes
     classes: np.ndarray  # the label value of each plane, ascending
     logits: bool  # or else probabilities
+    placement: Placement = CENTERED  # of the cells in the frame
 
     @classmethod
     def from_planes(cls, planes: np.ndarray, allowed: np.ndarray, logits: bool) -> Scores:
@@ -52,62 +61,69 @@ class Scores:
         classes = present if len(present) > 1 else np.union1d(present, allowed[:2]).astype(np.int32)
         return cls((labels == classes[:, None, None]) * np.float32(LABEL_MARGIN), classes, True)
 
+    @classmethod
+    def from_sparse(
+        cls, planes: np.ndarray, classes: np.ndarray, allowed: np.ndarray, logits: bool
+    ) -> Scores:
+        """From planes for only some `classes`, ascending. The others are absent from the frame."""
+        kept = np.isin(classes, allowed)
+        if kept.all() and len(classes) > 1:
+            return cls(planes, classes, logits)
+        wanted = np.union1d(classes[kept], allowed[:2]).astype(np.int32)
+        absent = planes.min() - MAX_COST if logits else 0
+        filled = np.full((len(wanted), *planes.shape[1:]), absent, np.float32)
+        filled[np.searchsorted(wanted, classes[kept])] = planes[kept]
+        return cls(filled, wanted, logits)
+
     def cost_grid(self, every_class: bool = False) -> CostGrid:
-        count, height, width = self.planes.shape
-        logits, classes = self.planes.reshape(count, -1), self.classes
+        """The costs that the pipeline works on, with its work bounded unless `every_class` is set.
+
+        A grid finer than `MAX_CELLS` is averaged down. Of more than `FEW_CLASSES` classes, only
+        those that win some cell and their nearest rivals are kept.
+        """
+        planes = self.planes if every_class else _pooled(self.planes)
+        logits, classes = planes.reshape(len(planes), -1), self.classes
         if not self.logits:
             logits = np.log(np.maximum(logits, np.float32(1e-12)))
-        if count > FEW_CLASSES and not every_class:
-            contending = (logits >= logits.max(0) - CONTENDING_COST).any(1)
-            logits, classes = logits[contending], classes[contending]
-        costs = np.empty((height * width, padded(len(classes), FLOATS)), np.float32)
-        _interleave(logits, costs)
-        return CostGrid(costs, (height, width), classes)
+        best, columns = logits.max(0), np.arange(len(classes))
+        if len(classes) > FEW_CLASSES and not every_class:
+            columns = _contenders(_least_costs(logits, best))
+        costs = np.empty((len(best), padded(len(columns), FLOATS)), np.float32)
+        _interleave(logits, best, columns, costs)
+        return CostGrid(costs, planes.shape[1:], classes[columns], self.placement)
 
-    def labels(self, shape: tuple[int, int]) -> np.ndarray:
+    def labels(self, shape: tuple[int, ...]) -> np.ndarray:
         """The argmax of the scores resized bilinearly, without the resized scores being stored."""
         labels = np.empty(shape, np.uint16)
-        _resized_argmax(
-            self.planes, self.classes, *bilinear_taps(self.planes.shape[1:], shape), labels
-        )
+        taps = bilinear_taps(self.planes.shape[1:], shape, self.placement)
+        _resized_argmax(self.planes, self.classes, *taps, labels)
         return labels
 
 
-class Taps(NamedTuple):
-    """Along one axis, the two cells that each pixel lies between, and the second one's share."""
-
-    before: np.ndarray
-    after: np.ndarray
-    share: np.ndarray
-
-
-def cell_positions(cells: int, pixels: int) -> np.ndarray:
-    """Each pixel's centre, in units in which the cells' centres are whole numbers."""
-    return (np.arange(pixels) + 0.5) * cells / pixels - 0.5
-
-
-def nearest_cells(cells: int, pixels: int) -> np.ndarray:
-    return np.rint(cell_positions(cells, pixels)).astype(np.int64)
+def _pooled(planes: np.ndarray) -> np.ndarray:
+    count, height, width = planes.shape
+    factor = math.ceil(math.sqrt(height * width / MAX_CELLS))
+    if factor == 1:
+        return planes
+    size = max(1, round(width / factor)), max(1, round(height / factor))
+    pooled = np.empty((count, size[1], size[0]), np.float32)
+    for plane, target in zip(planes, pooled, strict=True):
+        cv2.resize(plane, size, target, interpolation=cv2.INTER_AREA)
+    return pooled
 
 
-def bilinear_taps(grid: tuple[int, ...], image: tuple[int, ...]) -> tuple[Taps, Taps]:
-    """Taps for rows and for columns, as `cv2.resize` places them."""
-
-    def taps(cells: int, pixels: int) -> Taps:
-        position = cell_positions(cells, pixels).clip(0, cells - 1)
-        before = position.astype(np.uint32)
-        return Taps(
-            before, np.minimum(before + 1, cells - 1), (position - before).astype(np.float32)
-        )
-
-    return taps(grid[0], image[0]), taps(grid[1], image[1])
+def _contenders(least_costs: np.ndarray) -> np.ndarray:
+    """The classes that win a cell, and as many near winners as fill their last vector."""
+    room = padded(max(int(np.sum(least_costs <= 0)), 2), FLOATS)
+    nearest = np.argsort(least_costs, kind="stable")[:room]
+    return np.sort(nearest[least_costs[nearest] <= CONTENDING_COST])
 
 
 def label_probabilities(grid: CostGrid, columns: np.ndarray) -> np.ndarray:
     """At each pixel, the interpolated probability of the grid's column `columns[y, x]`."""
     result = np.empty(columns.shape, np.float32)
     odds = grid.probabilities().reshape(*grid.shape, -1)
-    _sample(odds, columns, *bilinear_taps(grid.shape, columns.shape), result)
+    _sample(odds, columns, *bilinear_taps(grid.shape, columns.shape, grid.placement), result)
     return result
 
 
@@ -117,15 +133,33 @@ def _between(low: np.float32, high: np.float32, share: np.float32) -> np.float32
 
 
 @kernel
-def _interleave(logits: np.ndarray, costs: np.ndarray) -> None:
-    best = logits[0].copy()
-    for k in range(1, len(logits)):
-        for cell in range(len(best)):
-            best[cell] = max(best[cell], logits[k, cell])
-    for cell in range(len(costs)):
-        store(costs, cell, costs.shape[1] - FLOATS, splat(np.float32(PADDING_COST)))
-        for k in range(len(logits)):
-            costs[cell, k] = min(best[cell] - logits[k, cell], np.float32(MAX_COST))
+def _least_costs(logits: np.ndarray, best: np.ndarray) -> np.ndarray:
+    """For each class, by how little it trails the best in any cell. logits: (classes, cells)."""
+    least, top = np.empty(len(logits), np.float32), best.reshape(1, -1)
+    whole = len(best) - len(best) % FLOATS
+    for k in range(len(logits)):
+        lanes = splat(np.float32(np.inf))
+        for cell in range(0, whole, FLOATS):
+            lanes = minimum(lanes, load(top, 0, cell) - load(logits, k, cell))
+        least[k] = smallest(lanes)
+        for cell in range(whole, len(best)):
+            least[k] = min(least[k], best[cell] - logits[k, cell])
+    return least
+
+
+@kernel
+def _interleave(
+    logits: np.ndarray, best: np.ndarray, columns: np.ndarray, costs: np.ndarray
+) -> None:
+    """From the rows `columns` of logits (classes, cells) to costs (cells, padded columns)."""
+    for begin in range(0, len(costs), INTERLEAVED_CELLS):
+        cells = span(begin, min(begin + INTERLEAVED_CELLS, len(costs)))
+        for cell in cells:
+            store(costs, cell, costs.shape[1] - FLOATS, splat(np.float32(PADDING_COST)))
+        for k in range(len(columns)):
+            row = logits[columns[k]]
+            for cell in cells:
+                costs[cell, k] = min(best[cell] - row[cell], np.float32(MAX_COST))
 
 
 @kernel

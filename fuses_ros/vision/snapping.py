@@ -16,7 +16,8 @@ import numpy as np
 from ..jit import inlined, kernel, span
 from ..simd import FLOATS, load, maximum, minimum, ramp, smallest, splat, store, where_less
 from .frame import Buffers, Planes
-from .scores import CostGrid, cell_positions
+from .placement import Axis, cell_positions, inverse
+from .scores import CostGrid
 
 TAPS = 4
 REACH = 0.75  # of the Gaussian by which a pixel hears cells, in cells
@@ -34,6 +35,7 @@ class _Axis(NamedTuple):
 
     first: np.ndarray
     nearness: np.ndarray  # (TAPS, pixels): the weight of each of a pixel's four cells
+    extent: np.ndarray  # (cells, 2): the first pixel of each cell, and the one after its last
 
 
 class _Cells(NamedTuple):
@@ -52,53 +54,50 @@ def snap(grid: CostGrid, planes: Planes, sharpening: float, buffers: Buffers) ->
     costs = buffers.get("sharpened", grid.costs.shape, np.float32)
     winner, lead = np.empty(grid.shape, np.uint16), np.empty(grid.shape, np.float32)
     _sharpen(grid.costs, sharpening, costs, winner, lead)
-    color = _cell_colors(planes, rows, columns)
+    down, across = map(_axis, grid.shape, (height, width - FLOATS), grid.placement)
+    color = _cell_colors(planes, down.extent, across.extent)
     votes = PixelVotes(
         buffers.image("column", planes, np.uint16), buffers.image("lead", planes, np.uint8)
     )
     cells = _Cells(costs, winner, lead, color)
-    _upsample(cells, planes, _axis(rows, height), _axis(columns, width - FLOATS), votes)
+    _upsample(cells, planes, down, across, votes)
     return votes
 
 
 @functools.lru_cache(16)
-def _axis(cells: int, pixels: int) -> _Axis:
-    position = cell_positions(cells, pixels)
+def _axis(cells: int, pixels: int, axis: Axis) -> _Axis:
+    position = cell_positions(cells, pixels, axis).clip(-1, cells - 1e-6)
     before = np.floor(position)
     nearness = np.ones((TAPS, pixels + FLOATS), np.float32)
     nearness[:, :pixels] = np.exp(
         -0.5 * ((before + np.arange(-1, 3)[:, None] - position) / REACH) ** 2
     )
-    return _Axis(np.searchsorted(before, np.arange(-1, cells + 1)), nearness)
-
-
-@inlined
-def _pixels_of(cell: int, cells: int, pixels: int) -> range:
-    """Along one axis, the pixels whose centres lie in a cell, or else the nearest one."""
-    begin = min(int(cell * pixels / cells + 0.5), pixels - 1)
-    return span(begin, max(int((cell + 1) * pixels / cells + 0.5), begin + 1))
+    # A cell has the pixels whose centres lie in it, or else the nearest one.
+    scale, shift = inverse(axis)
+    borders = np.floor(np.arange(cells + 1) * pixels * scale / cells + shift * pixels + 0.5)
+    begin = borders[:-1].clip(0, pixels - 1)
+    extent = np.column_stack([begin, borders[1:].clip(begin + 1, pixels)]).astype(np.int64)
+    return _Axis(np.searchsorted(before, np.arange(-1, cells + 1)), nearness, extent)
 
 
 @kernel
-def _cell_colors(planes: Planes, rows: int, columns: int) -> np.ndarray:
-    height, width = planes.luma.shape[0], planes.luma.shape[1] - FLOATS
-    color, sums = (
-        np.empty((rows, columns, 3), np.float32),
-        np.empty((1, width + FLOATS), np.float32),
-    )
+def _cell_colors(planes: Planes, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Each cell's mean colour, (rows, columns, 3). `rows` and `columns` are the cells' extents."""
+    width = planes.luma.shape[1] - FLOATS
+    color = np.empty((len(rows), len(columns), 3), np.float32)
+    sums = np.empty((1, width + FLOATS), np.float32)
     for channel in range(3):
         plane = planes[channel]
-        for v in range(rows):
+        for v in range(len(rows)):
             sums.fill(0)
-            count = 0
-            for y in _pixels_of(v, rows, height):
-                count += 1
+            for y in span(rows[v, 0], rows[v, 1]):
                 for x in range(0, width, FLOATS):
                     store(sums, 0, x, load(sums, 0, x) + load(plane, y, x))
-            for u in range(columns):
-                summed, pixels = 0.0, 0
-                for x in _pixels_of(u, columns, width):
-                    summed, pixels = summed + sums[0, x], pixels + count
+            for u in range(len(columns)):
+                summed = 0.0
+                for x in span(columns[u, 0], columns[u, 1]):
+                    summed += sums[0, x]
+                pixels = (rows[v, 1] - rows[v, 0]) * (columns[u, 1] - columns[u, 0])
                 color[v, u, channel] = summed / pixels
     return color
 

@@ -168,3 +168,19 @@ def test_demo(tmp_path, ros, _starter):
     assert (
         cv2.VideoCapture(str(tmp_path / "demo_output/demo.mp4")).get(cv2.CAP_PROP_FRAME_COUNT) >= 2
     )
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["model"],
+        ["segment", "set/images", "-o", "out", "--model"],
+        ["evaluate", "set", "--quick", "--model"],
+        ["tune", "set", "--model"],
+        ["demo", "set/images", "--no-ros", "--model"],
+    ],
+)
+def test_every_command_says_once_what_was_guessed(fuses, tmp_path, command):
+    write_labelled(tmp_path / "set", [(blobs(), blobs().argmax(2).astype(np.uint8))] * 3)
+    done = fuses(*command, pixel_classifier(tmp_path / "m.onnx", description=None))
+    assert done.err.count("guessed RGB order") == 1

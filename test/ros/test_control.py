@@ -117,6 +117,10 @@ def test_parameters_are_described_and_change_live(world, tmp_path):
     assert pixels(camera.ask(FRAME)["labels"]).max() > 2
     assert world.set("model", str(pixel_classifier(tmp_path / "m.onnx"))).successful
     assert set(np.unique(pixels(camera.ask(FRAME)["labels"]))) == {0, 1, 2}
+    assert world.set(
+        "model", str(pixel_classifier(tmp_path / "n.onnx", description=None))
+    ).successful
+    assert world.set("smoothing", 1.0).successful and node.log.count("guessed") == 1
 
 
 def test_two_cameras_in_two_namespaces(world, tmp_path):

@@ -89,7 +89,7 @@ def test_one_channel_is_two_classes(tmp_path, head):
 @pytest.mark.parametrize("classes", ["classes: [r, g, b]", ""])
 def test_integer_labels_get_soft_costs(tmp_path, classes):
     path = pixel_classifier(
-        tmp_path / "m.onnx", size=None, head="ArgMax", description=RAW + classes
+        tmp_path / "m.onnx", size=None, head="ArgMax", description=f"{RAW}trim: false\n{classes}"
     )
     bgr = np.full((360, 480, 3), (100, 100, 102), np.uint8)
     bgr[:, 240:], bgr[50, 50] = (200, 0, 0), (100, 103, 102)

@@ -8,6 +8,7 @@ from fuses_ros.media.drive import SyntheticDrive
 from fuses_ros.mrf import METHODS
 from fuses_ros.settings import SOLVERS
 from fuses_ros.vision.scores import Scores
+from fuses_ros.vision.superpixels import has_method
 
 from ..graphs import pixel_classifier
 from ..media.images import blobs
@@ -80,7 +81,7 @@ def test_speckle_goes_and_a_pole_stays(segmenter):
 
 
 def test_the_papers_preset_is_its_recipe(segmenter, street):
-    if not hasattr(cv2, "ximgproc"):
+    if not has_method("lsc"):
         pytest.skip("this OpenCV has no contrib modules")
     bgr, threads = street[0][0], cv2.getNumThreads()
     cv2.setNumThreads(1)  # OpenCV's LSC races with itself
@@ -130,7 +131,7 @@ def test_a_spent_budget_still_gives_labels_and_a_bound(segmenter, street):
     ],
 )
 def test_odd_and_tiny_sizes(segmenter, settings):
-    if not hasattr(cv2, "ximgproc") and "superpixels" not in settings and settings:
+    if not has_method("lsc") and "superpixels" not in settings and settings:
         pytest.skip("this OpenCV has no contrib modules")
     segmenter = segmenter.with_settings(**settings)
     for width, height in (1, 1), (2, 3), (1, 300), (901, 2), (17, 31), (333, 77):

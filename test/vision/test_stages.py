@@ -9,7 +9,7 @@ from fuses_ros.vision import potentials, snapping
 from fuses_ros.vision.frame import Buffers, opponent_planes
 from fuses_ros.vision.regions import find_regions
 from fuses_ros.vision.scores import Scores, cell_positions
-from fuses_ros.vision.superpixels import superpixel_ids
+from fuses_ros.vision.superpixels import has_method, superpixel_ids
 
 from ..graphs import resized_argmax
 from ..media.images import blobs
@@ -133,7 +133,7 @@ def test_look_alike_support_is_a_kernel_vote():
 
 @pytest.mark.parametrize("method", ["slic", "lsc", "opencv_slic", "seeds"])
 def test_superpixels_follow_edges(street, method):
-    if method != "slic" and not hasattr(cv2, "ximgproc"):
+    if method != "slic" and not has_method("lsc"):
         pytest.skip("this OpenCV has no contrib modules")
     (bgr, truth), buffers = street[0], Buffers()
     ids = superpixel_ids(method, 300, bgr, opponent_planes(bgr, buffers), buffers)[:, :320]

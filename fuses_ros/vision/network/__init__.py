@@ -1,5 +1,8 @@
 """A model file in, `Scores` out: its description, runtime, input, and a decoder for its output."""
 
-from .model import BUNDLED_MODEL, MAX_DYNAMIC_PIXELS, TRIAL_SIZE, UNNAMED_LABELS, Network
+from .decoders.dense import UNNAMED_LABELS
+from .files import BUNDLED_MODEL
+from .fitting import MAX_DYNAMIC_PIXELS
+from .model import TRIAL_SIZE, Network
 
 __all__ = ["BUNDLED_MODEL", "MAX_DYNAMIC_PIXELS", "TRIAL_SIZE", "UNNAMED_LABELS", "Network"]

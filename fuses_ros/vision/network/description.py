@@ -33,6 +33,19 @@ class Description:
     classes: tuple[str, ...] | None = None
     colors: tuple[Color, ...] | None = None
     ignore: tuple[str, ...] = ()
+    alignment: str | None = None
+    resize: str = "stretch"
+    interpolation: str = "bilinear"
+    threshold: float | None = None
+    trim: bool = True
+
+    # These have no key. Only an exporter's own files or metadata set them.
+    usual_size: tuple[int, int] | None = None  # width and height, where the graph leaves them open
+    short_side: int | None = None  # or else the frame's shape, with a short side of this length
+    long_side: int | None = None  # and a long one of at most this
+    multiple: int = 1  # to which such a size is rounded up
+    pad_top_left: bool = False  # a letterbox has the frame in that corner and is black
+    sigmoid_first: bool = False  # query masks are resized after the sigmoid, as MaskFormer's are
 
     @property
     def gray(self) -> bool:
@@ -49,6 +62,16 @@ def description_path(model: Path) -> Path | None:
 
 
 def read_description(path: Path) -> Description:
+    return Description(**read_fields(path))
+
+
+def parse_value(key: str, value: Any) -> Any:
+    """A key's value from text, or from a list or mapping of texts."""
+    return _PARSERS[key](value)
+
+
+def read_fields(path: Path) -> dict[str, Any]:
+    """The fields of a `Description` that the file gives."""
     values = {}
     for name, value in read_mapping(path).items():
         try:
@@ -63,7 +86,7 @@ def read_description(path: Path) -> Description:
             values[key] = _PARSERS[key](value)
         except ValueError as error:
             raise ValueError(f"{path}: {key}: {error}") from None
-    return Description(**values)
+    return values
 
 
 def _text(value: Any) -> str:
@@ -148,6 +171,17 @@ def _layout(value: Any) -> str:
     return match(value, ("nchw", "nhwc", "chw", "hwc"), "layout").removeprefix("n")
 
 
+def _alignment(value: Any) -> str:
+    value = "centers" if str(value).strip().casefold() == "centres" else value
+    return match(value, ("centers", "corners", "top_left"), "alignment")
+
+
+def _share(value: Any) -> float:
+    if 0 <= (number := _number(value)) <= 1:
+        return number
+    raise ValueError("must be from 0 to 1")
+
+
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "color": lambda value: match(value, ("rgb", "bgr", "gray", "grey"), "colour order"),
     "scale": _nonzero,
@@ -157,8 +191,13 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "layout": _layout,
     "output": _text,
     "output_layout": _layout,
-    "scores": lambda value: match(value, ("logits", "probabilities", "labels"), "kind"),
+    "scores": lambda value: match(value, ("logits", "probabilities", "sigmoids", "labels"), "kind"),
     "classes": _classes,
     "colors": _colors,
     "ignore": lambda value: tuple(map(_text, _items(value))),
+    "alignment": _alignment,
+    "resize": lambda value: match(value, ("stretch", "letterbox", "windows"), "way to resize"),
+    "interpolation": lambda value: match(value, ("bilinear", "antialias", "bicubic"), "filter"),
+    "threshold": _share,
+    "trim": lambda value: match(value, ("true", "false", "yes", "no"), "answer") in ("true", "yes"),
 }

@@ -105,6 +105,13 @@ def _not_segmentation(outputs: dict[str, Any], key: str) -> str:
     listed = ", ".join(f"{name} {shape}" for name, shape in list(shapes.items())[:6])
     if all(sum(side > 1 for side in shape) <= 1 for shape in shapes.values()):
         return f"looks like a classification model, not a segmentation model: it gives {listed}"
+    if len(shapes) == 2 and any(
+        shape[:2] == [1, 32] and len(shape) == 4 for shape in shapes.values()
+    ):
+        return (
+            f"looks like a detection model with prototype masks, but it gives {listed}; "
+            "only the layouts of Ultralytics' YOLOv8 and later can be read"
+        )
     return (
         f"looks like a detection model, not a segmentation model: it gives {listed}; "
         f"if that is wrong, set `{key}` in its YAML"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +11,10 @@ import numpy as np
 
 from ..frame import resized
 from .description import Description
+from .fitting import Fit
 
 IMAGENET_MEAN, IMAGENET_STD = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
+LETTERBOX_GRAY = 114  # as YOLO is trained with
 INPUT_TYPES: dict[str, type[np.generic]] = {
     "tensor(float)": np.float32,
     "tensor(float16)": np.float16,
@@ -78,6 +81,8 @@ class Preprocessor:
         self.form, raw = form, form.dtype is np.uint8
         if form.channels == 3 and description.gray:
             raise ValueError("`color` is gray, but the network takes three channels")
+        self._interpolation = description.interpolation
+        self._padding = 0 if description.pad_top_left else LETTERBOX_GRAY
         self._rgb = description.color == "rgb"
         self.scale = description.scale or (1.0 if raw else 1 / 255)
         self.mean = self._by_channel("mean", description.mean, (0.0,) if raw else IMAGENET_MEAN)
@@ -97,12 +102,35 @@ class Preprocessor:
         return np.mean(given or rgb, keepdims=True)
 
     def __call__(self, bgr: np.ndarray, size: tuple[int, int]) -> np.ndarray:
-        form, image = self.form, resized(bgr, size)
+        """The input for a frame that is stretched to this width and height."""
+        return self._tensor(self._resized(bgr, size))
+
+    def tensors(self, bgr: np.ndarray, fit: Fit) -> Iterator[np.ndarray]:
+        """The input of each of a fit's runs."""
+        content, (width, height) = self._resized(bgr, fit.content), fit.input
+        for x, y in fit.offsets:
+            image = content[max(-y, 0) : height - y, max(-x, 0) : width - x]
+            if image.shape[:2] != (height, width):
+                canvas = np.full((height, width, 3), self._padding, np.uint8)
+                canvas[y : y + image.shape[0], x : x + image.shape[1]] = image
+                image = canvas
+            yield self._tensor(image)
+
+    def _resized(self, bgr: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+        if self._interpolation == "bilinear":
+            return resized(bgr, size)
+        from PIL import Image  # its filters widen as they shrink, which OpenCV's do not
+
+        way = Image.BICUBIC if self._interpolation == "bicubic" else Image.BILINEAR  # type: ignore[attr-defined]
+        return np.array(Image.fromarray(bgr).resize(size, way))
+
+    def _tensor(self, image: np.ndarray) -> np.ndarray:
+        form = self.form
         if form.channels == 1:
             planes = [cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)]
         else:
             planes = list(cv2.split(image))[:: -1 if self._rgb else 1]
-        tensor = np.empty((form.channels, size[1], size[0]), self._tables.dtype)
+        tensor = np.empty((form.channels, *image.shape[:2]), self._tables.dtype)
         for plane, table, target in zip(planes, self._tables, tensor, strict=True):
             cv2.LUT(plane, table, target)
         if form.layout == "hwc":

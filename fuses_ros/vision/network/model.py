@@ -2,179 +2,147 @@
 
 from __future__ import annotations
 
-import math
+import dataclasses
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import cv2
 import numpy as np
 
-from ...yaml_file import match
-from ..palettes import default_colors
 from ..scores import Scores
-from .description import (
-    MAX_CLASSES,
-    Description,
-    description_path,
-    numbered_classes,
-    read_description,
-)
-from .heads import are_labels, as_planes, find_head, in_unit_range, kind_of
-from .input import Preprocessor, input_forms
-from .runtime import one_line, open_session
+from .classes import fits, name_classes
+from .decoders import Decoder, Dense, Yolo, find_decoder
+from .exporters import YOLO_INPUT
+from .files import find_model
+from .fitting import Fit, lay_on_frame
+from .graph import Graph
+from .heads import find_head
+from .runner import Runner
+from .runtime import open_session
+from .sources import Sources
 
-BUNDLED_MODEL = Path(__file__).parents[2] / "models" / "starter.onnx"
 TRIAL_SIZE = (256, 192)
-MAX_DYNAMIC_PIXELS = 2**20  # a network of any size gets larger frames scaled down to this
-UNNAMED_LABELS = 255  # classes assumed of a network that gives labels and has no `classes`
+TRIMMED_AGREEMENT = 0.995  # of the trial's pixels, whose labels a trimmed graph must reproduce
 
 
 class Network:
-    """Call it with a BGR image to get `Scores`. Every failure is a one-line ValueError."""
+    """Call it with a BGR image to get `Scores`. Every failure is a one-line ValueError.
+
+    Attributes:
+        path: The model's file.
+        description: What its YAML, and its exporter's files or metadata, say about it.
+        guesses: One line on what none of them said and so was guessed. Empty if nothing was.
+        classes, colors: Names and RGB colours, by label value.
+        allowed: The label values that are not ignored.
+        output, output_layout, output_shape, kind: The graph's output, as the trial run found it.
+        alignment: Where the cells of the scores lie: `centers`, `corners` or `top_left`.
+        trimmed: Whether the graph is stopped before its last resize or argmax.
+    """
 
     def __init__(
         self, model: str | PathLike[str] | None = None, provider: str = "cpu", threads: int = 0
     ):
-        self.path = Path(model).expanduser() if model else BUNDLED_MODEL
-        self._session = open_session(self.path, provider, threads)
-        self.description_path = description_path(self.path)
-        self.description = (
-            read_description(self.description_path) if self.description_path else Description()
-        )
-        self._multiple = 1  # of a dynamic size, raised if the network turns out to need it
+        self.path, self._runtime = find_model(model), (provider, threads)
+        session = open_session(self.path, provider, threads)
+        self.sources = Sources(self.path, session.get_modelmeta().custom_metadata_map)
+        self.description_path, self.trimmed = self.sources.yaml, False
         try:
-            size, outputs = self._find_input()
-            self.output, self.output_layout = find_head(outputs, size, self.description)
-            planes = as_planes(outputs[self.output], self.output_layout)
-            self.output_shape, self.kind = (
-                planes.shape,
-                self.description.scores or kind_of(planes, len(self.description.classes or ())),
-            )
-            self._name_classes(len(planes))
-            self._scores(planes)
+            self._understand(session)
         except ValueError as error:
             raise ValueError(f"{self.path}: {error}") from None
+        self.guesses = self.sources.guesses(self.preprocess.form.dtype is np.uint8)
 
     def __call__(self, bgr: np.ndarray) -> Scores:
         try:
-            output = self._run(self.preprocess, bgr, [self.output])[1][0]
-            return self._scores(as_planes(output, self.output_layout))
+            return self._decode(*self._runner(bgr, self._decoder.outputs))
         except ValueError as error:
             raise ValueError(f"{self.path}: {error}") from None
 
-    def _run(
-        self, preprocess: Preprocessor, bgr: np.ndarray, names: list[str]
-    ) -> tuple[tuple[int, int], list[Any]]:
-        """The size that the network ran at, and its outputs."""
-        fixed, failure = self.description.size or preprocess.form.size, ""
-        shrink = min(1.0, math.sqrt(MAX_DYNAMIC_PIXELS / (bgr.shape[0] * bgr.shape[1])))
-        for multiple in [self._multiple] if all(fixed) else sorted({self._multiple, 32, 64}):
-            width, height = (
-                side or multiple * max(1, round(own * shrink / multiple))
-                for side, own in zip(fixed, bgr.shape[1::-1], strict=True)
-            )
-            try:
-                outputs = self._session.run(
-                    names, {preprocess.form.name: preprocess(bgr, (width, height))}
-                )
-            except Exception as error:  # ONNX Runtime's exceptions share no base class
-                failure = one_line(error)
-                continue
-            self._multiple = multiple
-            batch = preprocess.form.batch  # a fixed one is filled with copies
-            return (width, height), [
-                o[:1] if batch > 1 and np.shape(o)[:1] == (batch,) else o for o in outputs
-            ]
-        raise ValueError(
-            f"does not run at {width}x{height}; set `size` or `color` in its YAML ({failure})"
+    @property
+    def kind(self) -> str:
+        return self._whole.kind
+
+    @property
+    def sigmoids(self) -> bool:
+        return isinstance(self._whole, Dense) and self._whole.sigmoids
+
+    def _decode(self, fit: Fit, runs: list[list[Any]]) -> Scores:
+        scores = [self._decoder(arrays, fit.input, self.allowed) for arrays in runs]
+        return lay_on_frame(scores, fit, self.alignment)
+
+    def _understand(self, session: Any) -> None:
+        given = self.description = self.sources.description()
+        self._runner, fit, outputs = Runner.on_trial(session, given, _trial_image())
+        # Reading the graph takes a moment, which a description that says everything saves.
+        graph = None if given.alignment and not given.trim and given.scores else Graph(self.path)
+        decoder = find_decoder(
+            outputs, fit.input, given, graph.ends_in_sigmoid if graph else lambda _: False
         )
+        if isinstance(decoder, Yolo) and not self.sources.exported.keys() >= YOLO_INPUT.keys():
+            self.sources.exported |= YOLO_INPUT
+            return self._understand(session)
+        if (
+            given.classes
+            and not fits(given.classes, decoder)
+            and self.sources.drop_exported_classes()
+        ):
+            return self._understand(session)
+        self._whole, self.preprocess = decoder, self._runner.preprocess
+        self.output, self.output_layout = decoder.outputs[-1], decoder.layout
+        self.output_shape = decoder.shape
+        self._use(decoder, given.alignment or self._find_alignment(graph, decoder, fit))
+        trial = [outputs[name] for name in decoder.outputs]
+        scores = decoder(trial, fit.input, self.allowed)
+        if graph and given.trim and isinstance(decoder, Dense):
+            self._trim(graph, decoder, scores, fit)
 
-    def _find_input(self) -> tuple[tuple[int, int], dict[str, Any]]:
-        inputs, names = (
-            self._session.get_inputs(),
-            [node.name for node in self._session.get_outputs()],
-        )
-        if len(inputs) != 1:
-            raise ValueError(f"takes {len(inputs)} inputs; a segmentation network takes one image")
-        working, failure = [], None
-        for form in input_forms(inputs[0], self.description):
-            asked = self.description.size
-            if asked and any(
-                side not in (None, a) for side, a in zip(form.size, asked, strict=True)
-            ):
-                failure = ValueError(
-                    f"`size` is {list(asked)}, but its [width, height] is {list(form.size)}"
-                )
-                continue
-            preprocess = Preprocessor(form, self.description)
-            try:
-                working.append((preprocess, *self._run(preprocess, _trial_image(), names)))
-            except ValueError as error:
-                failure = failure or error
-        if len(working) > 1:
-            raise ValueError(
-                f"its input {inputs[0].shape} is ambiguous; "
-                "set `layout: nchw` or `nhwc` in its YAML"
-            )
-        if not working:
-            raise ValueError(failure)
-        self.preprocess, size, outputs = working[0]
-        return size, dict(zip(names, outputs, strict=True))
+    def _use(self, decoder: Decoder, alignment: str) -> None:
+        self.classes, self.colors, self.allowed = name_classes(decoder, self.description)
+        self._decoder, self.alignment = decoder, alignment
 
-    def _name_classes(self, channels: int) -> None:
-        names, colors = self.description.classes, self.description.colors
-        if self.kind == "labels" and channels > 1:
-            raise ValueError(f"`scores` is labels, but its output has {channels} channels")
-        if channels > MAX_CLASSES:
-            raise ValueError(f"has {channels} classes, past the limit of {MAX_CLASSES}")
-        count = len(names or ()) or UNNAMED_LABELS if self.kind == "labels" else max(channels, 2)
-        if names and channels == len(names) == 1 and self.kind != "labels":
-            names = ("background", *names)
-        self.classes = list(names or numbered_classes(count))
-        for key, given in (("classes", self.classes), ("colors", colors)):
-            if given and len(given) != count:
-                raise ValueError(
-                    f"`{key}` in its YAML has {len(given)} entries, but it has {count} classes"
-                )
-        self.colors = np.array(colors, np.uint8) if colors else default_colors(tuple(self.classes))
-        allowed = np.ones(count, bool)
-        for entry in self.description.ignore:
-            if entry.isdecimal() and int(entry) < count and entry not in self.classes:
-                allowed[int(entry)] = False
-            else:
-                allowed &= np.array(self.classes) != match(entry, self.classes, "class in `ignore`")
-        if not allowed.any():
-            raise ValueError("`ignore` in its YAML leaves no class")
-        self.allowed = np.flatnonzero(allowed).astype(np.int32)
+    def _find_alignment(self, graph: Graph | None, decoder: Decoder, fit: Fit) -> str:
+        cells = decoder.shape[:0:-1]
+        if not isinstance(decoder, Dense) or cells == fit.input:
+            return "centers"
+        stated = graph and graph.alignment(decoder.outputs[0])
+        # As DeepLab's 513 pixels to 33 cells: whole strides lie between the first and the last.
+        strides = {(side - 1) / max(n - 1, 1) for side, n in zip(fit.input, cells, strict=True)}
+        whole = len(strides) == 1 and min(cells) > 2 and strides.pop() in (2, 4, 8, 16, 32, 64)
+        fixed = all(self.description.size or self.preprocess.form.size)
+        if whole and fixed and stated != "centers":
+            return "corners"
+        return stated or "centers"
 
-    def _scores(self, planes: np.ndarray) -> Scores:
-        if self.kind == "probabilities" and planes.dtype == np.uint8:
-            planes = planes / np.float32(255)
-        low, high = float(planes.min()), float(planes.max())
-        if math.isnan(low):
-            raise ValueError("gave NaN scores; check `scale`, `mean` and `std` in its YAML")
-        if self.kind == "labels":
-            if low < 0 or high >= len(self.classes):
-                raise ValueError(
-                    f"gave the label {low if low < 0 else high:g}, outside its {len(self.classes)} "
-                    "classes; set `classes` in its YAML, or `scores` if these are not labels"
-                )
-            return Scores.from_labels(planes[0], self.allowed)
-        if self.kind == "probabilities" and not in_unit_range(low, high):
-            if self.description.scores or (are_labels(planes) and high < MAX_CLASSES):
-                raise ValueError(
-                    f"gave values from {low:g} to {high:g}, which are no probabilities; "
-                    "set `scores` in its YAML to logits or labels"
-                )
-            self.kind = "logits"  # the trial image happened to give small ones
-        planes = planes.astype(np.float32, copy=False)
-        if max(-low, high) > 1e30:  # a masked class, or an overflow in float16
-            planes = planes.clip(-1e30, 1e30)
-        if len(planes) == 1:
-            rest = 1 - planes if self.kind == "probabilities" else np.zeros_like(planes)
-            planes = np.concatenate([rest, planes])
-        return Scores.from_planes(planes, self.allowed, logits=self.kind == "logits")
+    def _trim(self, graph: Graph, whole: Dense, expected: Scores, fit: Fit) -> None:
+        """Stop the graph before its last resize or argmax, if the trial's labels stay the same.
+
+        That is cheaper, and gives scores where the graph has only labels. A failure is no loss.
+        """
+        tail = graph.tail(self.output)
+        if not tail or (tail.alignment and whole.shape[:0:-1] != fit.input):
+            return
+        kind = None if whole.kind == "labels" else "logits" if tail.activated else whole.kind
+        given = dataclasses.replace(self.description, output=None, output_layout=None, scores=kind)
+        try:
+            if not (content := graph.trimmed(tail)):
+                return
+            runner = self._runner.with_session(open_session(self.path, *self._runtime, content))
+            trial = runner(_trial_image(), [tail.start])[1][0]
+            name, layout = find_head({tail.start: trial[0]}, fit.input, given)
+            decoder = Dense(name, layout, trial[0], given, whole.sigmoids)
+            alignment = tail.alignment or self.alignment
+            allowed = name_classes(decoder, given).allowed
+            found = decoder(trial, fit.input, allowed)
+            if tail.alignment:
+                found = lay_on_frame([found], Fit(fit.input, fit.input), alignment)
+        except Exception:  # onnx and ONNX Runtime raise many kinds
+            return
+        before, after = (scores.labels(whole.shape[1:]) for scores in (expected, found))
+        # Where the graph's own label is an ignored one, it has no opinion.
+        same = (before == after) | ~expected.planes.any(0)
+        if same.mean() >= TRIMMED_AGREEMENT:
+            self._runner, self.trimmed = runner, True
+            self._use(decoder, alignment)
 
 
 def _trial_image() -> np.ndarray:

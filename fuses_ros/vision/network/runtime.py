@@ -18,7 +18,8 @@ PROVIDERS = {
 }
 
 
-def open_session(path: Path, provider: str, threads: int) -> Any:
+def open_session(path: Path, provider: str, threads: int, content: bytes | None = None) -> Any:
+    """`content` is a changed copy of the model at `path`, to run in its place."""
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # read when the library is loaded
     import onnxruntime
 
@@ -37,7 +38,10 @@ def open_session(path: Path, provider: str, threads: int) -> Any:
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     try:
         session = onnxruntime.InferenceSession(
-            str(path), options, [name for name in wanted if name in available], enable_fallback=0
+            content or str(path),
+            options,
+            [name for name in wanted if name in available],
+            enable_fallback=0,
         )
     except Exception as error:  # its exceptions share no base class
         raise ValueError(f"{path}: {_load_failure(error)}") from None

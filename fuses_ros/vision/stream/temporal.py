@@ -13,7 +13,8 @@ from ...jit import inlined, kernel
 from ...settings import Settings
 from ...simd import FLOATS, load, maximum, minimum, padded, smallest, splat, store, where_less
 from ..frame import resized
-from ..scores import MAX_COST, PADDING_COST, CostGrid, nearest_cells
+from ..placement import inverse, nearest_cells, to_cells
+from ..scores import MAX_COST, PADDING_COST, CostGrid
 
 FLOW_PIXELS = 320 * 240
 MIN_FLOW_SIDE = 64  # DIS needs room for its pyramid
@@ -72,13 +73,13 @@ class TemporalFilter:
         """This frame's costs with the past's mixed in."""
         if motion.flow is None or motion.trust is None or not self._past:
             return grid
-        size, past = grid.shape[::-1], self._past[1]
+        past, (rows, columns) = self._past[1], grid.placement
         if past.shape != grid.shape:
             return grid
-        flow = cv2.resize(motion.flow, size)
-        flow[..., 0] *= size[0] / motion.flow.shape[1]
-        flow[..., 1] *= size[1] / motion.flow.shape[0]
-        weights = cv2.resize(motion.trust, size) * np.float32(self._weight)
+        flow = to_cells(motion.flow, grid.shape, grid.placement)
+        flow[..., 0] *= grid.shape[1] * columns.scale / motion.flow.shape[1]
+        flow[..., 1] *= grid.shape[0] * rows.scale / motion.flow.shape[0]
+        weights = to_cells(motion.trust, grid.shape, grid.placement) * np.float32(self._weight)
         return grid._replace(
             costs=_blend(grid.costs, _in_columns(past, grid.classes), flow, weights)
         )
@@ -87,7 +88,7 @@ class TemporalFilter:
         self, grid: CostGrid, motion: Motion, labels: np.ndarray, unsureness: float
     ) -> None:
         """Make these costs the past, leaning a little towards the labels that were published."""
-        rows, columns = map(nearest_cells, labels.shape, grid.shape)
+        rows, columns = map(nearest_cells, labels.shape, grid.shape, map(inverse, grid.placement))
         chosen = np.searchsorted(grid.classes, labels.take(rows, 0).take(columns, 1).ravel())
         costs = grid.costs.copy()
         costs[np.arange(len(costs)), chosen] -= min(
