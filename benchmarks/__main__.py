@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import argparse
 import os
+from functools import partial
 
 from fuses_ros.evaluation.tables import markdown
 
-from . import node, offline, pipeline, solver
+from . import deadline, node, offline, pipeline, solver
 
 BENCHMARKS = {
     "budget": solver.budget,
@@ -15,10 +16,16 @@ BENCHMARKS = {
     "model": pipeline.model,
     "superpixels": pipeline.superpixels,
     "frame": pipeline.frame,
+    "path": pipeline.path,
     "transport": node.transport,
     "startup": node.startup,
     "overhead": node.overhead,
     "soak": node.soak,
+    "soak_deadline": partial(node.soak, carried=True),
+    "deadline": deadline.rate,
+    "in_hand": deadline.in_hand,
+    "appearance": deadline.appearance,
+    "network_every": offline.network_every,
     "memory": offline.memory,
 }
 

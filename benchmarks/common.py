@@ -13,6 +13,8 @@ import numpy as np
 from fuses_ros.media.paths import images_in
 from fuses_ros.media.sources import read_image
 
+BONNET = "models/bonnet_cityscapes.onnx"
+
 
 def data(part: str) -> Path:
     path = Path(os.environ.get("FUSES_TEST_DATA", "../shared"), part).resolve()

@@ -2,103 +2,21 @@
 
 from __future__ import annotations
 
-import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
 from fuses_ros import Segmenter
 from fuses_ros.evaluation.tables import Rows
-from fuses_ros.ros.demo import node_process, private_environment
-from fuses_ros.ros.main import PROFILE_VARIABLES, allow_large_images
+from fuses_ros.ros.demo import node_process
 
-from .common import drive, megabytes, milliseconds
+from .common import BONNET, data, drive, megabytes, milliseconds
+from .probe import image_messages, probing
 
 SOAK_FRAMES, SOAK_WARM_UP, BAD_EVERY = 10_000, 1000, 50
 BARE_START = "import numba, onnxruntime, rclpy; rclpy.init(); rclpy.create_node('bare')"
-
-
-class Probe:
-    """A camera, and a consumer of labels, confidence and stats."""
-
-    def __init__(self, reliable: bool):
-        import rclpy
-        from diagnostic_msgs.msg import DiagnosticArray
-        from rclpy.executors import SingleThreadedExecutor
-        from rclpy.qos import qos_profile_sensor_data
-        from sensor_msgs.msg import Image
-
-        self.context = rclpy.Context()
-        rclpy.init(args=[], context=self.context)
-        self.node, self._executor = (
-            rclpy.create_node("probe", context=self.context),
-            SingleThreadedExecutor(context=self.context),
-        )
-        self._executor.add_node(self.node)
-        self.camera = self.node.create_publisher(
-            Image, "/image", 5 if reliable else qos_profile_sensor_data
-        )
-        self.stats: list[dict[str, Any]] = []
-        self.labelled: list[float] = []
-        self.node.create_subscription(DiagnosticArray, "/fuses/stats", self._on_stats, 1000)
-        self.node.create_subscription(
-            Image, "/fuses/labels", lambda _: self.labelled.append(time.time()), 10, raw=True
-        )
-        self.node.create_subscription(Image, "/fuses/confidence", lambda _: None, 10, raw=True)
-
-    def _on_stats(self, message: Any) -> None:
-        values = {pair.key: pair.value for pair in message.status[0].values}
-        self.stats.append(values)
-
-    def column(self, name: str) -> np.ndarray:
-        return np.array([float(stats[name]) for stats in self.stats])
-
-    def send(self, message: Any) -> None:
-        message.header.stamp = self.node.get_clock().now().to_msg()
-        self.camera.publish(message)
-
-    def spin_until(self, moment: float) -> None:
-        while (left := moment - time.time()) > 0:
-            self._executor.spin_once(timeout_sec=left)
-
-    def connect(self) -> None:
-        while not self.camera.get_subscription_count():
-            self.spin_until(time.time() + 0.05)
-        self.spin_until(time.time() + 1)
-
-    def play(self, messages: list[Any], period: float) -> None:
-        start = time.time()
-        for index, message in enumerate(messages, 1):
-            self.send(message)
-            self.spin_until(start + index * period)
-
-
-@contextmanager
-def _probe(reliable: bool = False, profile: bool = True) -> Iterator[Probe]:
-    os.environ.update(private_environment())
-    for name in PROFILE_VARIABLES:
-        os.environ.pop(name, None)
-    if profile:
-        allow_large_images()
-    probe = Probe(reliable)
-    try:
-        yield probe
-    finally:
-        probe.node.destroy_node()
-        probe.context.try_shutdown()
-
-
-def _messages(images: list[np.ndarray]) -> list[Any]:
-    from std_msgs.msg import Header
-
-    from fuses_ros.ros.messages import image_message
-
-    return [image_message(Header(), bgr, "bgr8") for bgr in images]
 
 
 def transport() -> Rows:
@@ -123,9 +41,9 @@ def transport() -> Rows:
 
 
 def _arrivals(reliable: bool, profile: bool) -> int:
-    frames, small = _messages(drive((1920, 1080), 10)), _messages(drive((64, 48), 1))
+    frames, small = image_messages(drive((1920, 1080), 10)), image_messages(drive((64, 48), 1))
     with (
-        _probe(reliable, profile) as probe,
+        probing(reliable, profile) as probe,
         node_process("segmentation", {"reliability": "reliable"} if reliable else {}),
     ):
         probe.connect()
@@ -138,17 +56,17 @@ def _arrivals(reliable: bool, profile: bool) -> int:
 def startup() -> Rows:
     """From the process's start to its first labels, with a warm kernel cache."""
     Segmenter().warm_up()
-    frames, bare, ours = _messages(drive(count=1)), [], []
+    frames, bare, ours = image_messages(drive(count=1)), [], []
     for _ in range(5):
-        with _probe() as probe:
+        with probing() as probe:
             bare.append(
                 milliseconds(subprocess.check_call, [sys.executable, "-c", BARE_START]) / 1e3
             )
             began = time.time()
             with node_process("segmentation", {}):
-                while not probe.labelled:
+                while not probe.labels:
                     probe.play(frames, 1 / 30)
-            ours.append(probe.labelled[0] - began)
+            ours.append(probe.labels[0][1] - began)
     figures = np.median(bare), np.median(ours), np.median(ours) / np.median(bare)
     return [["Bare start, s", "First labels, s", "Ratio"], [f"{figure:.2f}" for figure in figures]]
 
@@ -160,9 +78,9 @@ def overhead() -> Rows:
     """
     images, segmenter, alone = drive(), Segmenter(), []
     segmenter.warm_up()
-    with _probe() as probe, node_process("segmentation", {}):
+    with probing() as probe, node_process("segmentation", {}):
         probe.connect()
-        for index, message in enumerate(_messages(images) * 2):
+        for index, message in enumerate(image_messages(images) * 2):
             probe.play([message], 1 / 15)
             time.sleep(0.01)
             alone.append(
@@ -176,16 +94,20 @@ def overhead() -> Rows:
     ]
 
 
-def soak() -> Rows:
-    """10,000 frames at 640x480, twice as fast as the node can take, one in fifty bad."""
+def soak(carried: bool = False) -> Rows:
+    """10,000 frames at 640x480, twice as fast as the node can take, one in fifty bad.
+
+    `carried` runs Bonnet with a deadline, in the place of the bundled model without one.
+    """
+    settings = {"model": str(data(BONNET)), "deadline_ms": 33} if carried else {}
     images = drive()
-    good, bad = _messages(images + images[-2:0:-1]), _messages(images[:2])
+    good, bad = image_messages(images + images[-2:0:-1]), image_messages(images[:2])
     bad[0].height, bad[1].encoding = 999, "32FC1"
     frames = [
         bad[n // BAD_EVERY % 2] if n % BAD_EVERY == 7 else good[n % len(good)]
         for n in range(SOAK_FRAMES)
     ]
-    with _probe() as probe, node_process("segmentation", {}) as process:
+    with probing() as probe, node_process("segmentation", settings) as process:
         probe.connect()
         probe.play(good, 1 / 40)
         period = np.median(probe.column("node_ms")) / 2e3

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import tempfile
+import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -15,24 +18,25 @@ from fuses_ros.extras import need
 from fuses_ros.media.paths import images_in
 from fuses_ros.vision.frame import Buffers, opponent_planes
 from fuses_ros.vision.network import Network
+from fuses_ros.vision.recipes import SLIVER
 from fuses_ros.vision.regions import find_regions
-from fuses_ros.vision.segmenter import SLIVER, STAGES
-from fuses_ros.vision.superpixels import superpixel_ids
+from fuses_ros.vision.superpixels import quick_superpixel_ids, superpixel_ids
+from fuses_ros.vision.timing import STAGES
 
-from .common import data, drive, milliseconds
+from .common import BONNET, data, drive, milliseconds
 
 COUNT = 1000
 
 
 def model() -> Rows:
-    networks = {"bundled": Network(), "Bonnet": Network(data("models/bonnet_cityscapes.onnx"))}
+    networks = {"bundled": Network(), "Bonnet": Network(data(BONNET))}
     times = np.median(
         [[milliseconds(network, bgr) for network in networks.values()] for bgr in drive(count=20)],
         0,
     )
     body = [
-        [name, f"{time:.1f}", f"{time / times[1]:.3f}"]
-        for name, time in zip(networks, times, strict=True)
+        [name, f"{ms:.1f}", f"{ms / times[1]:.3f}"]
+        for name, ms in zip(networks, times, strict=True)
     ]
     return [["", "ms", "Of Bonnet's time"], *body]
 
@@ -46,8 +50,10 @@ def _opencv_slic(bgr: np.ndarray, connected: bool = True) -> np.ndarray:
     return slic.getLabels()
 
 
-def _ours(buffers: Buffers, min_share: float, bgr: np.ndarray) -> np.ndarray:
-    ids = superpixel_ids("slic", COUNT, bgr, opponent_planes(bgr, buffers), buffers)
+def _ours(
+    find: Callable[..., np.ndarray], buffers: Buffers, min_share: float, bgr: np.ndarray
+) -> np.ndarray:
+    ids = find("slic", COUNT, bgr, opponent_planes(bgr, buffers), buffers)
     regions = find_regions(bgr, ids, None, min_share * bgr.size / 3 / COUNT)
     return regions.paint(np.arange(len(regions.area), dtype=np.int32))
 
@@ -57,8 +63,10 @@ def superpixels() -> Rows:
     skimage = need("skimage.segmentation", "bench")
     methods: dict[str, Callable[[np.ndarray], np.ndarray]] = {
         "OpenCV SLIC": _opencv_slic,
-        "ours, merging pieces as OpenCV does": partial(_ours, Buffers(), 0.25),
-        "ours, as the pipeline keeps them": partial(_ours, Buffers(), SLIVER),
+        "ours, merging pieces as OpenCV does": partial(_ours, superpixel_ids, Buffers(), 0.25),
+        "ours at half the size, as the pipeline has them": partial(
+            _ours, quick_superpixel_ids, Buffers(), SLIVER
+        ),
         "scikit-image SLIC": lambda bgr: skimage.slic(bgr[..., ::-1], COUNT, max_num_iter=5),
     }
     records = []
@@ -84,8 +92,8 @@ def superpixels() -> Rows:
         records.append(record)
     means = np.mean(records, 0)
     body = [
-        [name, f"{time:.1f}", f"{means[0, 0] / time:.1f}", f"{count:.0f}", f"{accuracy:.2f}"]
-        for name, (time, count, accuracy) in zip(methods, means, strict=True)
+        [name, f"{ms:.1f}", f"{means[0, 0] / ms:.1f}", f"{count:.0f}", f"{accuracy:.2f}"]
+        for name, (ms, count, accuracy) in zip(methods, means, strict=True)
     ]
     return [["640x480", "ms", "Times as fast", "Superpixels", "Best accuracy %"], *body]
 
@@ -131,3 +139,53 @@ def frame() -> Rows:
         for name, small, large in zip(names, *columns, strict=True)
     ]
     return [["ms", "640x480", "2048x1024", "Growth (pixels: 6.8)"], *body]
+
+
+def path() -> Rows:
+    """CPU time on one thread for all but the network's run and its input, against OpenCV's SLIC.
+
+    The models take turns on each frame, with SLIC between them, so that all meet the same machine.
+    """
+    frames, threads = drive(count=50), cv2.getNumThreads()
+    cv2.setNumThreads(1)
+    with tempfile.TemporaryDirectory() as folder:
+        segmenters = {
+            "bundled": Segmenter(threads=1),
+            "bundled, carried": Segmenter(threads=1, network_every=4),
+            "Bonnet, 20 classes at 512x256": Segmenter(data(BONNET), threads=1),
+            "150 classes at 128x128": Segmenter(_with_150_classes(Path(folder)), threads=1),
+        }
+    times: dict[str, list[float]] = {name: [] for name in ("OpenCV SLIC alone", *segmenters)}
+    for index, bgr in enumerate(frames):
+        for name, segmenter in segmenters.items():
+            network = segmenter.network
+            outputs = network.run(bgr)
+            began = time.process_time()
+            result = segmenter(bgr, index / 15, network.decode(*outputs))
+            if result.evidence_age_ms or "carried" not in name:
+                times[name].append(time.process_time() - began)
+        began = time.process_time()
+        _opencv_slic(bgr, False)
+        times["OpenCV SLIC alone"].append(time.process_time() - began)
+    cv2.setNumThreads(threads)
+    medians = {name: 1e3 * float(np.median(values)) for name, values in times.items()}
+    slic, bundled = medians["OpenCV SLIC alone"], medians["bundled"]
+    body = [[n, f"{t:.1f}", f"{t / slic:.3f}", f"{t / bundled:.2f}"] for n, t in medians.items()]
+    return [["640x480", "CPU ms", "Of SLIC's", "Of the bundled model's"], *body]
+
+
+def _with_150_classes(folder: Path) -> Path:
+    """`deeplab_ade32` with 118 more classes, each a noisy copy of a real one that wins at times."""
+    import onnx
+
+    source, rng = data("models/deeplab_ade32.onnx"), np.random.default_rng(0)
+    model = onnx.load(source)
+    mix = np.eye(32)[np.arange(150) % 32] + rng.normal(0, 0.05, (150, 32))
+    weights = mix.astype(np.float32)[..., None, None]
+    model.graph.initializer.append(onnx.numpy_helper.from_array(weights, "mix"))
+    model.graph.node.append(onnx.helper.make_node("Conv", ["logits", "mix"], ["many"]))
+    del model.graph.output[:]
+    model.graph.output.add().name = "many"
+    onnx.save(model, folder / "many.onnx")
+    (folder / "many.yaml").write_text("scale: 1\nmean: 127.5\nstd: 127.5\n")
+    return folder / "many.onnx"

@@ -1,5 +1,5 @@
 # The node's parameters. The launch files read this first, and then your `params_file`.
-# All are at their defaults but `budget_ms`. docs/node.md has their ranges.
+# All are at their defaults but `budget_ms` and `deadline_ms`. docs/node.md has their ranges.
 /**:
   ros__parameters:
     # An ONNX model, or its folder. Empty: the bundled starter model.
@@ -39,6 +39,13 @@
     temporal_weight: 0.8
     # Seconds between frames after which the past is dropped.
     temporal_max_gap: 0.5
+    # Labels are due this long after a frame arrives. If the network is late, its newest result is
+    # carried to the frame. 0: wait for the network.
+    deadline_ms: 33.0
+    # Run the network on one frame in so many, and carry its result between them.
+    network_every: 1
+    # A result of the network that is older is not carried.
+    max_evidence_age_ms: 1000.0
 
     # Configure and activate without a lifecycle manager.
     autostart: true

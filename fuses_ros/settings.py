@@ -67,6 +67,18 @@ class Settings:
     temporal_max_gap: float = setting(
         0.5, "Seconds between frames after which the past is dropped.", (0, 60)
     )
+    deadline_ms: float = setting(
+        0.0,
+        "Labels are due this long after a frame arrives. If the network is late, its newest result "
+        "is carried to the frame. 0: wait for the network.",
+        (0, 3_600_000),
+    )
+    network_every: int = setting(
+        1, "Run the network on one frame in so many, and carry its result between them.", (1, 250)
+    )
+    max_evidence_age_ms: float = setting(
+        1000.0, "A result of the network that is older is not carried.", (0, 60_000)
+    )
 
 
 @dataclass(frozen=True)

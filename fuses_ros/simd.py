@@ -136,6 +136,27 @@ def where_less(_: Any, left: Any, right: Any, chosen: Any, otherwise: Any) -> An
     return left(*kinds), emit
 
 
+@intrinsic
+def differing(_: Any, left: Any, right: Any) -> Any:
+    """A uint64 whose bit n is set if the two vectors differ in lane n."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("!=", *arguments), ir.IntType(left.lanes))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.uint64(left, right), emit
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The number of the lowest bit that is set in a uint64, which must not be 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(1))
+
+    return types.uint64(types.uint64), emit
+
+
 def _lanewise(operation: _Operation) -> Any:
     def typer(_: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

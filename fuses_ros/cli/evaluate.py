@@ -28,6 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--max-frames", type=positive(int), metavar="N", help="Score only the first so many."
     )
     parser.add_argument(
+        "--latency",
+        type=positive(int),
+        metavar="FRAMES",
+        help="With --drive: add the labels in hand at each frame, if the network takes so many.",
+    )
+    parser.add_argument(
         "--quick",
         action="store_true",
         help="Leave out the paper's recipe, whose superpixels are slow.",
@@ -61,12 +67,14 @@ def run(args: argparse.Namespace) -> None:
     from ..evaluation.datasets import open_dataset
     from ..evaluation.report import html_report
     from ..evaluation.scoring import evaluate
-    from ..evaluation.variants import TITLES
+    from ..evaluation.variants import LATE, TITLES
     from ..vision.segmenter import Segmenter
     from ..vision.superpixels import has_method
 
     refuse_existing(args.report, args.force)
-    segmenter = Segmenter(**chosen_settings(args))
+    if args.latency and not args.drive:
+        raise ValueError("--latency needs --drive, since only the frames of a drive can be late")
+    segmenter = Segmenter(**chosen_settings(args) | {"deadline_ms": 0})  # whatever the load
     tell_guesses(segmenter.network)
     dataset = open_dataset(args.folder, segmenter.classes, args.labels, args.classes, args.mapping)
     paper = not args.quick
@@ -80,12 +88,13 @@ def run(args: argparse.Namespace) -> None:
         "oracle_edges": args.oracle_edges,
         "oracle_superpixels": args.oracle_superpixels,
         "densecrf": args.densecrf,
+        **dict.fromkeys(LATE, args.latency),
     }
     names = [name for name in TITLES if optional.get(name, True)]
     frames = tqdm(
         range(len(dataset.pairs))[: args.max_frames], unit="frame", leave=False, disable=None
     )
-    evaluation = evaluate(segmenter, dataset, names, args.drive, frames)
+    evaluation = evaluate(segmenter, dataset, names, args.drive, frames, args.latency or 0)
     if args.report:
         write_text(args.report, html_report(evaluation, dataset.classes))
         print(f"wrote {args.report}", file=sys.stderr)

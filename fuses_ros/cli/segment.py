@@ -2,7 +2,8 @@
 
 A bag gives a ROS 2 MCAP bag with the node's topics. Anything else gives label
 PNGs and a stats file. Several recordings each get a folder in the output, and a
-rerun skips those that are finished.
+rerun skips those that are finished. Every frame waits for the network, whatever
+--deadline-ms says; --network-every is the way to go faster.
 
 example: fuses segment drive1.mcap drive2.bag --output labelled --jobs 2
 """
@@ -75,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
     from ..vision.network import Network
 
     settings, topics = (
-        Settings(**chosen_settings(args)),
+        Settings(**chosen_settings(args) | {"deadline_ms": 0.0}),
         tuple(dict.fromkeys(["labels", *args.publish])),
     )
     choices = Choices(args.topic, args.rate, args.keep_topics, topics, args.overlay, args.stats)

@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> None:
     given = chosen_settings(args)
     if given.get("preset") == "paper":
         raise ValueError("the paper's preset is fixed; tune the default one")
-    segmenter = Segmenter(**{**given, "budget_ms": 0})  # so that the fit does not depend on load
+    segmenter = Segmenter(**{**given, "budget_ms": 0, "deadline_ms": 0})  # whatever the load
     tell_guesses(segmenter.network)
     dataset = open_dataset(args.folder, segmenter.classes, args.labels, args.classes, args.mapping)
     fitted, held_out = tuning.split_frames(len(dataset.pairs), args.max_frames, bool(args.drive))

@@ -34,9 +34,13 @@ def evaluate(
     names: Sequence[str],
     rate: float | None,
     frames: Iterable[int],
+    latency: int = 0,
 ) -> Evaluation:
-    """`names` holds `network` and `default` at least. With a `rate`, the frames are one drive."""
-    variants, flow = Variants(segmenter, names), FlowMaps()
+    """`names` holds `network` and `default` at least. With a `rate`, the frames are one drive.
+
+    `latency` is the number of frames that the network takes in the late variants.
+    """
+    variants, flow = Variants(segmenter, names, latency), FlowMaps()
     cards = {name: Scorecard(dataset.classes) for name in names}
     examples: list[Example] = []
     count = 0
@@ -65,6 +69,7 @@ def evaluate(
         "model": segmenter.network.path.name,
         "frames": count,
         "drive_rate": rate,
+        "latency_frames": latency,
         "results": {name: card.summary() for name, card in cards.items()},
     }
     half = (len(examples) + 1) // 2

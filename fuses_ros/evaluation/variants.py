@@ -11,9 +11,11 @@ from ..vision.frame import Buffers, opponent_planes
 from ..vision.potentials import paper_problem
 from ..vision.regions import find_regions
 from ..vision.result import Segmentation
+from ..vision.scores import Scores
 from ..vision.segmenter import Segmenter
 from ..vision.snapping import PixelVotes
 from ..vision.superpixels import superpixel_ids
+from .latency import LateLabels
 from .peers import dense_crf
 
 TITLES = {
@@ -25,38 +27,45 @@ TITLES = {
     "oracle_edges": "the paper's, with true edges",
     "oracle_superpixels": "the paper's, with true superpixels",
     "densecrf": "DenseCRF",
+    "late_network": "network alone, late",
+    "late_default": "our default, waiting for the late network",
+    "carried": "our default, carried from the late network",
 }
+LATE = ("late_network", "late_default", "carried")
 ORACLE_WEIGHT = 2 * 0.2  # the paper's, between regions of the same true class
 
 
 class Variants:
-    def __init__(self, segmenter: Segmenter, names: Sequence[str]):
+    def __init__(self, segmenter: Segmenter, names: Sequence[str], latency: int = 0):
         self.names, self._segmenter = list(names), segmenter
         wanted = {"superpixels", "paper", "oracle_edges"} & set(names)
         self._paper = segmenter.with_settings(preset="paper") if wanted else None
+        self._late = LateLabels(segmenter, latency) if latency else None
 
     def __call__(
         self, bgr: np.ndarray, truth: np.ndarray, stamp: float | None
     ) -> dict[str, np.ndarray]:
         """Each variant's labels, in the model's values."""
         ours = self._segmenter(bgr, stamp)
-        paper = self._paper(bgr, scores=ours.scores) if self._paper else ours
+        scores = self._segmenter.network(bgr) if ours.evidence_age_ms else ours.scores
+        paper = self._paper(bgr, scores=scores) if self._paper else ours
         makers = {
-            "network": lambda: ours.network_labels,
+            "network": lambda: scores.labels(bgr.shape[:2]).astype(ours.labels.dtype),
             "superpixels": lambda: _painted(
                 paper, paper.regions.mean_probabilities(paper.grid).argmax(1)
             ),
             "paper": lambda: paper.labels,
             "default": lambda: ours.labels,
-            "stills": lambda: self._segmenter(bgr, scores=ours.scores).labels,
+            "stills": lambda: self._segmenter(bgr, scores=scores).labels,
             "oracle_edges": lambda: _with_true_edges(paper, truth),
-            "oracle_superpixels": lambda: self._with_true_superpixels(ours, bgr, truth),
-            "densecrf": lambda: dense_crf(bgr, ours.scores),
+            "oracle_superpixels": lambda: self._with_true_superpixels(scores, bgr, truth),
+            "densecrf": lambda: dense_crf(bgr, scores),
         }
-        return {name: makers[name]() for name in self.names}
+        late = dict(zip(LATE, self._late(bgr, stamp, scores), strict=True)) if self._late else {}
+        return {name: late[name] if name in late else makers[name]() for name in self.names}
 
     def _with_true_superpixels(
-        self, result: Segmentation, bgr: np.ndarray, truth: np.ndarray
+        self, scores: Scores, bgr: np.ndarray, truth: np.ndarray
     ) -> np.ndarray:
         """Superpixels that are split wherever the true class changes."""
         buffers, count = Buffers(), self._segmenter.settings.superpixels
@@ -66,7 +75,7 @@ class Variants:
         regions = find_regions(
             bgr, ids, PixelVotes(classes, np.zeros(ids.shape, np.uint8)), truth.size / count / 4
         )
-        grid = result.scores.cost_grid(every_class=True)
+        grid = scores.cost_grid(every_class=True)
         return regions.paint(grid.classes[solve(paper_problem(regions, grid), refine=False).labels])
 
 

@@ -56,6 +56,8 @@ def write_bag(
             if not count:
                 bag.label_info(f"{NODE}/label_info", time, header, segmenter.classes)
             for name in choices.topics:
+                if name == "network_labels" and not result.network_is_new:
+                    continue
                 image = output_image(name, frame.bgr, result, segmenter, NodeSettings())
                 bag.image(f"{NODE}/{name}", time, header, *image)
             count += 1

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..settings import NodeSettings
+from ..vision.stream import TOO_OLD
 
 OK, WARN, ERROR, STALE = range(4)
 WINDOW_SECONDS = 5.0
@@ -26,6 +27,7 @@ class Event(NamedTuple):
     over_budget: bool = False
     gap: float = 0.0
     cause: str = ""
+    evidence_age_ms: float = 0.0
     frames: int = 1
 
 
@@ -61,8 +63,12 @@ class Health:
         over_budget: bool = False,
         gap: float = 0.0,
         cause: str = "",
+        evidence_age_ms: float = 0.0,
     ) -> dict[str, int]:
-        """Note what became of a frame, and return the counts."""
+        """Note what became of a frame, and return the counts.
+
+        `cause` is why it was rejected, or why no evidence could be carried to it.
+        """
         with self._lock:
             now = self._clock()
             if outcome == "received":
@@ -70,7 +76,9 @@ class Health:
             if outcome in ("published", "rejected") or not self._in_hand():
                 self._last_progress = now
             self._counts[outcome] += 1
-            self._events.append(Event(now, outcome, latency_ms, over_budget, gap, cause))
+            self._events.append(
+                Event(now, outcome, latency_ms, over_budget, gap, cause, evidence_age_ms)
+            )
             self._forget(now)
             return {**self._counts, "lost": self._lost}
 
@@ -83,7 +91,8 @@ class Health:
     def received(self) -> int:
         return self._counts["received"]
 
-    def report(self, limits: NodeSettings) -> Report:
+    def report(self, limits: NodeSettings, waiting: str = "") -> Report:
+        """`waiting` is why the frame in hand waits for the network, if nothing can be carried."""
         with self._lock:
             now = self._clock()
             self._forget(now)
@@ -103,6 +112,14 @@ class Health:
         p50, p95, p99 = np.percentile([e.latency_ms for e in published] or [0], [50, 95, 99])
         overruns = sum(e.over_budget for e in published) / max(len(published), 1)
         gap = float(np.mean([e.gap for e in published if math.isfinite(e.gap)] or [0]))
+        lacks = [e.cause for e in sorted(published + dropped) if e.cause] + [waiting] * bool(
+            waiting
+        )
+        # A new scene is the camera's doing. Evidence that grows too old is the network's.
+        stale = [lack for lack in lacks if lack.startswith(TOO_OLD)]
+        note = (
+            f"{len(lacks)} frames waited for the network: {(stale or lacks)[-1]}" if lacks else ""
+        )
         figures = {
             "input_hz": rate,
             "output_hz": len(published) / seconds,
@@ -111,6 +128,7 @@ class Health:
             "latency_p50_ms": p50,
             "latency_p95_ms": p95,
             "latency_p99_ms": p99,
+            "evidence_age_p95_ms": np.percentile([e.evidence_age_ms for e in published] or [0], 95),
             "over_budget_share": overruns,
             "relative_gap": gap,
         }
@@ -140,9 +158,10 @@ class Health:
             (WARN, gap > limits.warn_gap, f"proved gap is {gap:.1%}"),
         )
         faults = [(level, text) for level, failed, text in checks if failed]
-        if not faults:
-            return Report(OK, "ok" if received else "waiting for images", values)
-        return Report(faults[0][0], "; ".join(text for _, text in faults), values)
+        faults += [(WARN, note)] * bool(stale)
+        faults = faults or [(OK, "ok" if received else "waiting for images")]
+        texts = [text for _, text in faults] + [note] * bool(lacks and not stale)
+        return Report(faults[0][0], "; ".join(texts), values)
 
     def _in_hand(self) -> int:
         return 2 * self._counts["received"] - sum(self._counts.values())

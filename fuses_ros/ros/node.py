@@ -21,6 +21,7 @@ from ..media.encodings import Decoder
 from ..settings import NodeSettings, Settings
 from ..vision.outputs import as_text
 from ..vision.segmenter import Segmenter
+from ..vision.stream.schedule import Interrupted, wait_for_networks
 from . import READY, parameters
 from .bridge import find_converter
 from .health import ERROR, LOSS_ADVICE, OK, STALE, Health
@@ -47,6 +48,7 @@ class FusesNode(LifecycleNode):
         parameters.warn_of_misspellings(self)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._segmenter: Segmenter | None = None
+        self._working_with: Segmenter | None = None  # by the worker, on its latest frame
         self._worker: NewestOnlyWorker[tuple[Any, float]] | None = None
         self._input: ImageSubscription | None = None
         self._topic = input_topic(self, self._options)
@@ -90,7 +92,8 @@ class FusesNode(LifecycleNode):
         return self.on_cleanup(state)
 
     def close(self) -> None:
-        if self._worker and not self._worker.close(PATIENCE_SECONDS):
+        self._unsubscribe()
+        if not wait_for_networks(PATIENCE_SECONDS):
             os._exit(0)  # nothing interrupts a network that is running
 
     def _attempt(self, transition: str, action: Any) -> Any:
@@ -114,7 +117,9 @@ class FusesNode(LifecycleNode):
             if segmenter.network.guesses:
                 self.get_logger().warning(segmenter.network.guesses)
             self._out.classes(segmenter.classes)
-        self._segmenter = segmenter
+        old, self._segmenter = self._segmenter, segmenter
+        if old:
+            old.stream.close()  # a frame that waits for the old network is dropped
 
     def _subscribe(self) -> None:
         self._input = ImageSubscription(
@@ -131,25 +136,33 @@ class FusesNode(LifecycleNode):
         if self._input and self._worker and self._segmenter:
             self._input.close()
             self._silence.close()
+            self._segmenter.stream.close()  # or the worker might wait for a slow network
             self._worker.close()
-            self._segmenter.reset()
-        self._worker = self._input = None
+            self._segmenter = self._segmenter.with_settings()
+        self._worker = self._input = self._working_with = None
 
     def _on_image(self, message: Any) -> None:
         if self._worker:
             self._health.count("received")
-            self._worker.submit((message, time.perf_counter()))
+            arrived = time.perf_counter()
+            self._worker.submit((message, arrived))
+            if self._working_with:
+                self._working_with.stream.interrupt(arrived)
 
     def _process(self, item: tuple[Any, float]) -> None:
         """Segment and publish one frame, on the worker's thread."""
         (message, arrived), began = item, time.perf_counter()
-        segmenter, options = self._segmenter, self._options
+        segmenter = self._working_with = self._segmenter
+        options, header = self._options, message.header
         assert segmenter
         try:
             self._decoder.max_pixels = options.max_pixels
             bgr = self._decoder(message)
-            result = segmenter(bgr, nanoseconds(message.header.stamp) / 1e9)
-            self._out.images(message.header, bgr, result, segmenter, options)
+            result = segmenter(bgr, nanoseconds(header.stamp) / 1e9, arrived=arrived, tag=header)
+            self._out.images(header, bgr, result, segmenter, options)
+        except Interrupted as reason:
+            self._health.count("dropped", cause=str(reason))
+            return
         except Exception as error:
             self._reject(error)
             return
@@ -159,9 +172,14 @@ class FusesNode(LifecycleNode):
             "latency_ms": round((ended - arrived) * 1e3, 3),
         }
         counts = self._health.count(
-            "published", times["latency_ms"], solution.status == "budget", solution.relative_gap
+            "published",
+            times["latency_ms"],
+            solution.status == "budget",
+            solution.relative_gap,
+            result.waited_because,
+            result.evidence_age_ms,
         )
-        self._out.stats(message.header, result, {**times, **counts})
+        self._out.stats(header, result, {**times, **counts})
 
     def _reject(self, error: Exception) -> None:
         cause = str(error) or type(error).__name__
@@ -198,7 +216,9 @@ class FusesNode(LifecycleNode):
     def _report_health(self) -> None:
         if self._input:
             self._silence.poll(self._health.received)
-        level, text, values = self._health.report(self._options)
+        working = self._working_with
+        waiting = working.stream.waiting_because if working else ""
+        level, text, values = self._health.report(self._options, waiting)
         if self._input is None:
             idle = (
                 "inactive"

@@ -60,12 +60,17 @@ class Publishers:
         segmenter: Segmenter,
         style: NodeSettings,
     ) -> None:
-        """Publish the labels, and each other image that somebody listens to."""
+        """Publish the labels, and each other image that somebody listens to.
+
+        Each of the network's answers is published once, with the header of the frame that it saw.
+        """
         for topic, publisher in self._images.items():
+            own = topic == "network_labels"
+            if own and not result.network_is_new:
+                continue
             if topic == "labels" or publisher.get_subscription_count():
-                publisher.publish(
-                    image_message(header, *output_image(topic, bgr, result, segmenter, style))
-                )
+                image = output_image(topic, bgr, result, segmenter, style)
+                publisher.publish(image_message(result.network_tag if own else header, *image))
 
     def stats(self, header: Any, result: Segmentation, more: Mapping[str, object]) -> None:
         if self._stats.get_subscription_count():

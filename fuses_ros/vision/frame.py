@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from ..jit import kernel
+from ..limits import MAX_PIXELS
 from ..simd import FLOATS, load, maximum, minimum, store
 
 
@@ -38,14 +39,33 @@ class Buffers:
         return self.get(name, planes.luma.shape, dtype)
 
 
+def checked_image(image: np.ndarray) -> np.ndarray:
+    """A grey, BGR or BGRA image as a contiguous BGR one."""
+    if not isinstance(image, np.ndarray) or image.dtype != np.uint8:
+        raise ValueError(
+            f"the image must be a uint8 array, not {getattr(image, 'dtype', type(image).__name__)}"
+        )
+    if image.ndim not in (2, 3) or image.shape[2:] not in ((), (1,), (3,), (4,)) or not image.size:
+        raise ValueError(f"the image must have the shape (height, width, 3), not {image.shape}")
+    if image.shape[0] * image.shape[1] > MAX_PIXELS:
+        raise ValueError(
+            f"the image is {image.shape[1]}x{image.shape[0]}, past the limit of {MAX_PIXELS} pixels"
+        )
+    if image.shape[2:] != (3,):
+        return cv2.cvtColor(
+            image, cv2.COLOR_BGRA2BGR if image.shape[2:] == (4,) else cv2.COLOR_GRAY2BGR
+        )
+    return np.require(image, requirements=["C", "W"])  # kernels are compiled for one kind of array
+
+
 def resized(bgr: np.ndarray, size: tuple[int, int]) -> np.ndarray:
     """Bilinearly. OpenCV 4.5 fails on a single pixel, so that is doubled first."""
     return cv2.resize(bgr if bgr.size > 3 else bgr.repeat(2, axis=0), size)
 
 
-def opponent_planes(bgr: np.ndarray, buffers: Buffers) -> Planes:
+def opponent_planes(bgr: np.ndarray, buffers: Buffers, name: str = "planes") -> Planes:
     height, width = bgr.shape[:2]
-    planes = Planes(*buffers.get("planes", (3, height, width + FLOATS), np.uint8))
+    planes = Planes(*buffers.get(name, (3, height, width + FLOATS), np.uint8))
     _convert(bgr.reshape(height, -1), planes)
     return planes
 

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ..jit import inlined
+
 
 class Axis(NamedTuple):
     """Along one axis, the point at the share `u` of the frame lies at `u * scale + shift` of the
@@ -60,6 +62,11 @@ def bilinear_taps(
         )
 
     return taps(grid[0], image[0], placement.rows), taps(grid[1], image[1], placement.columns)
+
+
+@inlined
+def between(low: np.float32, high: np.float32, share: np.float32) -> np.float32:
+    return low * (np.float32(1) - share) + high * share
 
 
 def to_pixels(plane: np.ndarray, shape: tuple[int, ...], placement: Placement) -> np.ndarray:

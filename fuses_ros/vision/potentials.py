@@ -21,7 +21,7 @@ CONTRAST_FLOOR = 0.1  # the share of a border's cost that no contrast removes
 # Regions look alike within about these distances: down, across, luma, and the two colours.
 LIKENESS = np.array([100.0, 300.0, 12.0, 4.0, 4.0])
 CONTEXT_DOUBT = 300.0  # pixels of look-alikes at which their vote has half its strength
-MAX_VOTERS = 1024
+MAX_VOTERS = 512
 AMPLE_SUPPORT = 0.2  # a class with much more of the vote is plausible, whatever has the rest
 MINORITY_VOICE = 0.15  # a class's votes are divided by this power of its area
 RARE_SHARE = 0.003  # of the image, for each unit of `thin_protection`: such a class yields half
@@ -60,7 +60,7 @@ def default_problem(regions: Regions, grid: CostGrid, settings: Settings) -> Pot
         features = np.column_stack([regions.centre * unit, color]) / LIKENESS
         voice = (class_area + 200) ** -MINORITY_VOICE
         support = _look_alike_support(features, regions.column, area, voice)
-        strength = settings.context * unsureness(regions)
+        strength = settings.context * frame_uncertainty(regions)
         rarity = settings.thin_protection * RARE_SHARE * REFERENCE_PIXELS / class_area
         pull = (strength / ((1 + 0.4 * thinness) * (1 + rarity**2)))[regions.column] * area
         unary += pull[:, None] * np.exp(support / -AMPLE_SUPPORT)
@@ -72,13 +72,16 @@ def default_problem(regions: Regions, grid: CostGrid, settings: Settings) -> Pot
     return PottsMRF(unary, regions.edges, weights / spared)
 
 
-def unsureness(regions: Regions) -> float:
+def frame_uncertainty(regions: Regions) -> float:
     """How unsure the network is of the whole frame: about 1 in scenes like those it was trained on.
 
     The more it is, the more say the image and the last frame's labels get.
     """
     doubt = np.exp(-regions.lead / (2 * LEAD_STEPS * regions.area))
     return min(float(np.average(doubt, weights=regions.area)) / USUAL_DOUBT, MAX_UNSURENESS)
+
+
+unsureness = frame_uncertainty  # its name in version 0.1.0
 
 
 def _squared_differences(color: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -12,12 +12,14 @@ import numpy as np
 
 from ..jit import inlined, kernel, span
 from ..mrf.graph import merged_edges
-from ..simd import FLOATS, load, splat, store
-from .placement import Taps, bilinear_taps, nearest_cells
+from ..simd import FLOATS, differing, load, lowest_bit, splat, store
+from .placement import Taps, between, bilinear_taps, nearest_cells
 from .scores import CostGrid
 from .snapping import PixelVotes
 
 CLASS_BITS = 10  # a run's key is its superpixel, then its class in this many bits
+MAX_PACKED_RUN = 256  # pixels whose sum of bytes fits in 16 bits
+PAIR_SLOTS = 4096  # in the cache of touching pairs, which merges nearly all repeats
 BLUE, GREEN, RED, LEAD, AREA, DOWN, ACROSS = range(7)  # the columns of a region's sums
 
 
@@ -46,8 +48,25 @@ class Regions(NamedTuple):
     def paint(self, values: np.ndarray) -> np.ndarray:
         """The image in which each region has its value, which must be below 2^24."""
         image = np.empty(self.shape[0] * self.shape[1] + FLOATS, values.dtype)
-        _paint(self.runs, values[self.of_run].astype(np.float32), image[None])
+        _paint(self.runs, self.of_run, values.astype(np.float32), image[None])
         return image[:-FLOATS].reshape(self.shape)
+
+    def enlarged(self, shape: tuple[int, ...]) -> Regions:
+        """The same regions in a larger image. Areas and lengths are scaled, not counted again."""
+        if shape == self.shape:
+            return self
+        rows, (down, across) = nearest_cells(self.shape[0], shape[0]), np.divide(shape, self.shape)
+        counts = np.diff(self.runs.first)[rows]
+        first = np.concatenate([[0], np.cumsum(counts)])
+        source = np.arange(first[-1]) + np.repeat(self.runs.first[rows] - first[:-1], counts)
+        return self._replace(
+            runs=Runs(first, np.rint(self.runs.end * across).astype(np.int32)[source]),
+            of_run=self.of_run[source],
+            area=self.area * (down * across),
+            centre=self.centre * (down, across),
+            lead=self.lead * (down * across),
+            lengths=self.lengths * np.sqrt(down * across),
+        )
 
     def pool_costs(self, grid: CostGrid) -> np.ndarray:
         """Each region's summed costs, a pixel taking those of the cell that it lies in."""
@@ -78,19 +97,18 @@ def find_regions(
     first, end, keys = _find_runs(superpixels, column)
     runs = Runs(first, end)
     if min_area is None:
-        of_run = np.unique(keys, return_inverse=True)[1].astype(np.uint32)
+        keys, of_run = np.unique(keys, return_inverse=True)
+        of_run = of_run.astype(np.uint32)
+        edges, lengths = _borders(runs, of_run)
     else:
-        of_run = _connect(runs, keys)
-    count = int(of_run.max()) + 1
-    classes = np.empty(count, np.int32)
-    classes[of_run] = keys & (2**CLASS_BITS - 1)
-    sums = _sum_pixels(runs, of_run, count, bgr.reshape(len(bgr), -1), lead)
-    edges, lengths = _borders(runs, of_run, count)
+        of_run, keys, edges, lengths = _connect(runs, keys)
+    classes = keys & (2**CLASS_BITS - 1)
+    sums = _sum_pixels(runs, of_run, len(keys), bgr.reshape(len(bgr), -1), lead)
     if min_area is not None:
         merged, classes, sums, edges, lengths = _absorb_small(
             classes, sums, edges, lengths, min_area
         )
-        of_run = merged[of_run]
+        of_run = merged.take(of_run)
     edges, lengths = merged_edges(len(sums), edges, lengths)
     area = sums[:, AREA]
     centre, color = sums[:, DOWN:] / (2 * area[:, None]), sums[:, :LEAD] / area[:, None]
@@ -101,16 +119,27 @@ def find_regions(
 def _find_runs(
     superpixels: np.ndarray, column: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Returns `Runs.first`, `Runs.end` and each run's key."""
     height, width = superpixels.shape[0], superpixels.shape[1] - FLOATS
-    first, row = np.zeros(height + 1, np.int64), np.empty(width + 1, np.int32)
+    first, count = np.zeros(height + 1, np.int64), np.uint64(0)
     end, keys = np.empty(height * width, np.int32), np.empty(height * width, np.int32)
-    row[width], count = -1, np.uint64(0)
     for y in range(height):
-        for x in range(width):
-            row[x] = superpixels[y, x] << CLASS_BITS | column[y, x]
-        for x in range(width):
-            end[count], keys[count] = x + 1, row[x]
-            count += np.uint64(row[x] != row[x + 1])
+        for start in range(0, width - 1, 64):
+            # A bit for each of the next 64 pixels whose right neighbour differs from it.
+            changes, pixels = np.uint64(0), min(64, width - 1 - start)
+            for x in range(start, start + pixels, FLOATS):
+                lanes = differing(load(superpixels, y, x), load(superpixels, y, x + 1))
+                lanes |= differing(load(column, y, x), load(column, y, x + 1))
+                changes |= lanes << np.uint64(x - start)
+            changes &= ~np.uint64(0) >> np.uint64(64 - pixels)
+            while changes:
+                last = np.uint64(start) + lowest_bit(changes)
+                end[count] = last + np.uint64(1)
+                keys[count] = superpixels[y, last] << CLASS_BITS | column[y, last]
+                changes, count = changes & (changes - np.uint64(1)), count + np.uint64(1)
+        end[count] = width
+        keys[count] = superpixels[y, width - 1] << CLASS_BITS | column[y, width - 1]
+        count += np.uint64(1)
         first[y + 1] = count
     return first, end[:count], keys[:count]
 
@@ -141,89 +170,142 @@ def _number_sets(parent: np.ndarray) -> int:
     return count
 
 
+@inlined
+def _overlaps(runs: Runs, y: int, found: np.ndarray) -> int:
+    """List the runs of row y - 1 and of row y that overlap, and for how many pixels; count them."""
+    above, below = np.uint64(runs.first[max(y - 1, 0)]), np.uint64(runs.first[y])
+    count, begin, stop = np.uint64(0), 0, np.uint64(runs.first[y + (y > 0)])
+    while below < stop:
+        upper, lower = runs.end[above], runs.end[below]
+        found[count, 0], found[count, 1], found[count, 2] = above, below, min(upper, lower) - begin
+        above, below = above + np.uint64(upper <= lower), below + np.uint64(lower <= upper)
+        count, begin = count + np.uint64(1), min(upper, lower)
+    return count
+
+
+class _Pairs(NamedTuple):
+    """Pairs of pieces that touch, as they are found. A pair may come more than once."""
+
+    edges: np.ndarray
+    lengths: np.ndarray
+    cache: np.ndarray  # (PAIR_SLOTS, 2): a recent pair as one number, and its row in `edges`
+    count: np.ndarray  # (1,)
+
+
+@inlined
+def _new_pairs(runs: int) -> _Pairs:
+    edges, lengths = np.empty((3 * runs, 2), np.int32), np.empty(3 * runs)
+    return _Pairs(edges, lengths, np.full((PAIR_SLOTS, 2), -1), np.zeros(1, np.uint64))
+
+
+@inlined
+def _touch(pairs: _Pairs, a: int, b: int, length: int) -> None:
+    low, high = np.int64(min(a, b)), np.int64(max(a, b))
+    slot = np.uint64((low * 1237 + high) & (PAIR_SLOTS - 1))
+    if pairs.cache[slot, 0] != low << 32 | high:
+        row = pairs.count[0]
+        pairs.cache[slot, 0], pairs.cache[slot, 1] = low << 32 | high, row
+        pairs.edges[row, 0], pairs.edges[row, 1], pairs.lengths[row] = low, high, 0.0
+        pairs.count[0] = row + np.uint64(1)
+    pairs.lengths[np.uint64(pairs.cache[slot, 1])] += length
+
+
+@inlined
+def _touch_row(
+    pairs: _Pairs, runs: Runs, y: int, of_run: np.ndarray, overlaps: np.ndarray, count: int
+) -> None:
+    """Add the borders within row y, and those of the first `count` overlaps."""
+    for run in span(runs.first[y] + 1, runs.first[y + 1]):
+        _touch(pairs, of_run[run - np.uint64(1)], of_run[run], 1)
+    for n in range(count):
+        _touch(pairs, of_run[overlaps[n, 0]], of_run[overlaps[n, 1]], overlaps[n, 2])
+
+
+@inlined
+def _without_loops(pairs: _Pairs, renamed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The edges and lengths between pieces that are still two after they are renamed."""
+    edges, kept = pairs.edges, 0
+    for e in range(pairs.count[0]):
+        a, b = renamed[edges[e, 0]], renamed[edges[e, 1]]
+        edges[kept, 0], edges[kept, 1], pairs.lengths[kept] = a, b, pairs.lengths[e]
+        kept += a != b
+    return edges[:kept], pairs.lengths[:kept]
+
+
 @kernel
-def _connect(runs: Runs, keys: np.ndarray) -> np.ndarray:
-    parent = np.arange(len(keys)).astype(np.uint32)
-    for y in range(1, len(runs.first) - 1):
-        above, below, stop = (
-            np.uint64(runs.first[y - 1]),
-            np.uint64(runs.first[y]),
-            np.uint64(runs.first[y + 1]),
-        )
-        while below < stop:
-            if keys[above] == keys[below]:
-                if parent[below] == below:
-                    parent[below] = parent[above]
-                else:
-                    _join(parent, above, below)
-            upper, lower = runs.end[above], runs.end[below]
-            above, below = above + np.uint64(upper <= lower), below + np.uint64(lower <= upper)
-    _number_sets(parent)
-    return parent
+def _connect(runs: Runs, keys: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Join runs of one key that overlap into pieces, and find the borders in the same pass.
+
+    Returns each run's piece, each piece's key, and the edges with their lengths.
+    """
+    of_run, parent = np.empty(len(keys), np.uint32), np.empty(len(keys), np.uint32)
+    piece_keys, overlaps = np.empty_like(keys), np.empty((2 * runs.end[-1], 3), np.uint32)
+    pairs, pieces, unset = _new_pairs(len(keys)), np.uint32(0), np.uint32(2**32 - 1)
+    for y in range(len(runs.first) - 1):
+        of_run[runs.first[y] : runs.first[y + 1]] = unset
+        borders = np.uint64(0)
+        for n in range(_overlaps(runs, y, overlaps)):
+            above, below, length = overlaps[n, 0], overlaps[n, 1], overlaps[n, 2]
+            same, own = keys[above] == keys[below], of_run[below]
+            if same & (own != unset) & (own != of_run[above]):
+                _join(parent, own, of_run[above])
+            of_run[below] = of_run[above] if same else own
+            overlaps[borders, 0], overlaps[borders, 1], overlaps[borders, 2] = above, below, length
+            borders += np.uint64(not same)
+        for run in span(runs.first[y], runs.first[y + 1]):
+            if of_run[run] == unset:
+                of_run[run], parent[pieces], piece_keys[pieces] = pieces, pieces, keys[run]
+                pieces += np.uint32(1)
+        _touch_row(pairs, runs, y, of_run, overlaps, borders)
+    count = _number_sets(parent[:pieces])
+    for piece in range(pieces):
+        piece_keys[parent[piece]] = piece_keys[piece]
+    for run in range(len(keys)):
+        of_run[run] = parent[of_run[run]]
+    edges, lengths = _without_loops(pairs, parent)
+    return of_run, piece_keys[:count], edges, lengths
+
+
+@kernel
+def _borders(runs: Runs, of_run: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The edges and their lengths, for runs whose regions are given."""
+    pairs, overlaps = _new_pairs(len(of_run)), np.empty((2 * runs.end[-1], 3), np.uint32)
+    for y in range(len(runs.first) - 1):
+        _touch_row(pairs, runs, y, of_run, overlaps, _overlaps(runs, y, overlaps))
+    return _without_loops(pairs, np.arange(len(of_run)))
 
 
 @kernel
 def _sum_pixels(
     runs: Runs, of_run: np.ndarray, count: int, bgr: np.ndarray, lead: np.ndarray
 ) -> np.ndarray:
+    """Each region's sums, (count, 7). bgr: (height, 3 * width)."""
     sums, width = np.zeros((count, 7), np.int64), bgr.shape[1] // 3
-    before = np.zeros((width + 1, 4), np.int32)  # sums along the row so far
+    # Blue, green, red and the lead have 16 bits each of one number, which is summed along the row.
+    before, bits = np.zeros(width + 1, np.uint64), np.uint64(16)
     for y in range(len(bgr)):
-        blue = green = red = ahead = 0
+        colors, leads = bgr[y], lead[y]
         for x in range(width):
-            blue, green, red = (
-                blue + bgr[y, 3 * x],
-                green + bgr[y, 3 * x + 1],
-                red + bgr[y, 3 * x + 2],
-            )
-            ahead += lead[y, x]
-            before[x + 1, LEAD] = ahead
-            before[x + 1, BLUE], before[x + 1, GREEN], before[x + 1, RED] = blue, green, red
-        begin = np.uint32(0)
+            packed = np.uint64(leads[x]) << bits | np.uint64(colors[3 * x + 2])
+            packed = packed << bits | np.uint64(colors[3 * x + 1])
+            before[x + 1] = packed << bits | np.uint64(colors[3 * x])
+        running = np.uint64(0)
+        for x in range(width):
+            running += before[x + 1]
+            before[x + 1] = running
+        begin = np.uint64(0)
         for run in span(runs.first[y], runs.first[y + 1]):
-            region, end = of_run[run], np.uint32(runs.end[run])
-            for k in range(4):
-                sums[region, k] += before[end, k] - before[begin, k]
+            region, end = of_run[run], np.uint64(runs.end[run])
             pixels = np.int64(end - begin)
             sums[region, AREA] += pixels
             sums[region, DOWN] += pixels * (2 * y + 1)  # positions are doubled, to stay whole
             sums[region, ACROSS] += pixels * np.int64(begin + end)
-            begin = end
+            while begin < end:
+                stop = min(end, begin + np.uint64(MAX_PACKED_RUN))
+                packed, begin = before[stop] - before[begin], stop
+                for k in range(4):
+                    sums[region, k] += np.int64(packed >> bits * np.uint64(k)) & 0xFFFF
     return sums
-
-
-@kernel
-def _borders(runs: Runs, of_run: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of regions that touch, and for how long. A pair may come more than once."""
-    edges, lengths = np.empty((3 * len(of_run), 2), np.int32), np.empty(3 * len(of_run))
-    slots = 4096  # a cache of the latest pairs, which merges nearly all repeats
-    cached_pair, cached_edge, found = np.full(slots, -1), np.empty(slots, np.uint32), 0
-    touches = np.empty((3 * runs.end[-1] + 1, 3), np.int64)
-    for y in range(len(runs.first) - 1):
-        n = np.uint64(0)
-        for run in range(runs.first[y] + 1, runs.first[y + 1]):
-            touches[n, 0], touches[n, 1], touches[n, 2] = of_run[run - 1], of_run[run], 1
-            n += np.uint64(1)
-        above, below, begin = np.uint64(runs.first[max(y - 1, 0)]), np.uint64(runs.first[y]), 0
-        while y and below < np.uint64(runs.first[y + 1]):
-            upper, lower = runs.end[above], runs.end[below]
-            touches[n, 0], touches[n, 1], touches[n, 2] = (
-                of_run[above],
-                of_run[below],
-                min(upper, lower) - begin,
-            )
-            n += np.uint64(of_run[above] != of_run[below])
-            above, below = above + np.uint64(upper <= lower), below + np.uint64(lower <= upper)
-            begin = min(upper, lower)
-        for t in range(n):
-            low, high = min(touches[t, 0], touches[t, 1]), max(touches[t, 0], touches[t, 1])
-            slot = (low * 1237 + high) & (slots - 1)
-            if cached_pair[slot] != low * count + high:
-                cached_pair[slot], cached_edge[slot] = low * count + high, found
-                edges[found, 0], edges[found, 1], lengths[found] = low, high, 0.0
-                found += 1
-            lengths[cached_edge[slot]] += touches[t, 2]
-    return edges[:found], lengths[:found]
 
 
 @kernel
@@ -259,14 +341,14 @@ def _absorb_small(
 
 
 @kernel
-def _paint(runs: Runs, values: np.ndarray, flat: np.ndarray) -> None:
+def _paint(runs: Runs, of_run: np.ndarray, values: np.ndarray, flat: np.ndarray) -> None:
     """A run's last vector spills into the following runs, which are painted after it."""
     position = 0
     for y in range(len(runs.first) - 1):
         row = position
         for run in span(runs.first[y], runs.first[y + 1]):
             for x in range(position, row + runs.end[run], FLOATS):
-                store(flat, 0, x, splat(values[run]))
+                store(flat, 0, x, splat(values[of_run[run]]))
             position = row + runs.end[run]
 
 
@@ -301,6 +383,6 @@ def _pool_bilinear(
             run += x == runs.end[run]
             left, right, across = columns.before[x], columns.after[x], columns.share[x]
             for k in range(odds.shape[2]):
-                upper = odds[top, left, k] * (1 - across) + odds[top, right, k] * across
-                lower = odds[bottom, left, k] * (1 - across) + odds[bottom, right, k] * across
-                sums[of_run[run], k] += upper * (1 - down) + lower * down
+                upper = between(odds[top, left, k], odds[top, right, k], across)
+                lower = between(odds[bottom, left, k], odds[bottom, right, k], across)
+                sums[of_run[run], k] += between(upper, lower, down)

@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import cv2
 import numpy as np
 
 from ..mrf import PottsMRF, Solution
 from .regions import Regions
 from .scores import CostGrid, Scores, label_probabilities
+from .stream.evidence import Evidence
+from .timing import Timings
 
 
 @dataclass(eq=False)
@@ -21,20 +24,51 @@ class Segmentation:
     timings_ms: dict[str, float]  # superpixels and flow run beside the network, so they overlap it
     problem: PottsMRF  # a node for each of `regions`, and a label for each of `grid.classes`
     regions: Regions
-    grid: CostGrid  # this frame's own costs, without the past's
-    scores: Scores
+    grid: CostGrid  # this frame's own costs, without the past's; or else the carried ones
+    scores: Scores  # the network's newest, which are an earlier frame's if the evidence has an age
+    evidence_age_ms: float = 0.0  # 0 when the network saw this very frame
+    trust: np.ndarray | None = None  # from 0 to 1, in the flow that the evidence came along
+    network_is_new: bool = True  # whether this is the first result with these scores
+    network_tag: object = None  # the `tag` of the frame that the network saw
+    waited_because: str = ""  # why nothing could be carried, if this frame then missed its deadline
+
+    @classmethod
+    def of(
+        cls,
+        labels: np.ndarray,
+        solution: Solution,
+        timings: Timings,
+        problem: PottsMRF,
+        regions: Regions,
+        evidence: Evidence,
+    ) -> Segmentation:
+        answer, times = evidence.answer, timings.milliseconds
+        times["network"] = answer.milliseconds if evidence.is_new else 0.0
+        return cls(
+            *(labels, solution, times, problem, regions, evidence.own, answer.scores),
+            evidence_age_ms=evidence.age_ms,
+            trust=evidence.trust,
+            network_is_new=evidence.is_new,
+            network_tag=answer.frame.tag,
+            waited_because=evidence.waited_because,
+        )
 
     @cached_property
     def network_labels(self) -> np.ndarray:
-        """The baseline: this frame's own scores, resized bilinearly, then the argmax."""
+        """The network's own answer for the frame that it saw: the argmax of the resized scores."""
         return self.scores.labels(self.regions.shape).astype(self.labels.dtype, copy=False)
 
     @cached_property
     def confidence(self) -> np.ndarray:
-        """The network's probability of each pixel's label, as float32 from 0 to 1."""
-        return label_probabilities(
-            self.grid, self.regions.paint(self.solution.labels.astype(np.uint16))
-        )
+        """The network's probability of each pixel's label, as float32 from 0 to 1.
+
+        With carried evidence it is multiplied by the trust in the flow.
+        """
+        columns = self.regions.paint(self.solution.labels.astype(np.uint16))
+        confidence = label_probabilities(self.grid, columns)
+        if self.trust is not None:
+            confidence *= cv2.resize(self.trust, columns.shape[::-1])
+        return confidence
 
     def stats(self) -> dict[str, float | int | str | bool]:
         """The figures that the node publishes and `fuses segment` writes."""
@@ -51,4 +85,5 @@ class Segmentation:
             "rank": solution.rank,
             "nodes": self.problem.num_nodes,
             "edges": len(self.problem.edges),
+            "evidence_age_ms": round(self.evidence_age_ms, 3),
         }

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from ..jit import inlined, kernel, span
+from ..jit import kernel, span
 from ..simd import FLOATS, load, minimum, padded, smallest, splat, store
-from .placement import CENTERED, Placement, Taps, bilinear_taps
+from .placement import CENTERED, Placement, Taps, between, bilinear_taps
 from .placement import cell_positions as cell_positions
 from .placement import nearest_cells as nearest_cells
 
@@ -75,13 +74,13 @@ class Scores:
         filled[np.searchsorted(wanted, classes[kept])] = planes[kept]
         return cls(filled, wanted, logits)
 
-    def cost_grid(self, every_class: bool = False) -> CostGrid:
+    def cost_grid(self, every_class: bool = False, max_cells: int = MAX_CELLS) -> CostGrid:
         """The costs that the pipeline works on, with its work bounded unless `every_class` is set.
 
-        A grid finer than `MAX_CELLS` is averaged down. Of more than `FEW_CLASSES` classes, only
+        A grid of more than `max_cells` is averaged down. Of more than `FEW_CLASSES` classes, only
         those that win some cell and their nearest rivals are kept.
         """
-        planes = self.planes if every_class else _pooled(self.planes)
+        planes = self.planes if every_class else _pooled(self.planes, max_cells)
         logits, classes = planes.reshape(len(planes), -1), self.classes
         if not self.logits:
             logits = np.log(np.maximum(logits, np.float32(1e-12)))
@@ -100,16 +99,14 @@ class Scores:
         return labels
 
 
-def _pooled(planes: np.ndarray) -> np.ndarray:
-    count, height, width = planes.shape
-    factor = math.ceil(math.sqrt(height * width / MAX_CELLS))
-    if factor == 1:
-        return planes
-    size = max(1, round(width / factor)), max(1, round(height / factor))
-    pooled = np.empty((count, size[1], size[0]), np.float32)
-    for plane, target in zip(planes, pooled, strict=True):
-        cv2.resize(plane, size, target, interpolation=cv2.INTER_AREA)
-    return pooled
+def _pooled(planes: np.ndarray, max_cells: int) -> np.ndarray:
+    """Halve both sides, each new cell the mean of four, until there are few enough."""
+    while planes[0].size > max_cells:
+        height, width = (-(-side // 2) for side in planes.shape[1:])
+        finer, planes = planes, np.empty((len(planes), height, width), np.float32)
+        for plane, target in zip(finer, planes, strict=True):
+            cv2.resize(plane, (width, height), target)
+    return planes
 
 
 def _contenders(least_costs: np.ndarray) -> np.ndarray:
@@ -125,11 +122,6 @@ def label_probabilities(grid: CostGrid, columns: np.ndarray) -> np.ndarray:
     odds = grid.probabilities().reshape(*grid.shape, -1)
     _sample(odds, columns, *bilinear_taps(grid.shape, columns.shape, grid.placement), result)
     return result
-
-
-@inlined
-def _between(low: np.float32, high: np.float32, share: np.float32) -> np.float32:
-    return low * (np.float32(1) - share) + high * share
 
 
 @kernel
@@ -181,11 +173,11 @@ def _resized_argmax(
             if not label == winner[top, right] == winner[bottom, left] == winner[bottom, right]:
                 most = np.float32(-np.inf)
                 for k in range(len(planes)):
-                    upper = _between(planes[k, top, left], planes[k, top, right], columns.share[x])
-                    lower = _between(
+                    upper = between(planes[k, top, left], planes[k, top, right], columns.share[x])
+                    lower = between(
                         planes[k, bottom, left], planes[k, bottom, right], columns.share[x]
                     )
-                    score = _between(upper, lower, down)
+                    score = between(upper, lower, down)
                     label = k if score > most else label
                     most = max(most, score)
             out[y, x] = classes[label]
@@ -199,6 +191,6 @@ def _sample(
         top, bottom, down = rows.before[y], rows.after[y], rows.share[y]
         for x in range(out.shape[1]):
             left, right, k = columns.before[x], columns.after[x], labels[y, x]
-            upper = _between(odds[top, left, k], odds[top, right, k], columns.share[x])
-            lower = _between(odds[bottom, left, k], odds[bottom, right, k], columns.share[x])
-            out[y, x] = min(_between(upper, lower, down), np.float32(1))
+            upper = between(odds[top, left, k], odds[top, right, k], columns.share[x])
+            lower = between(odds[bottom, left, k], odds[bottom, right, k], columns.share[x])
+            out[y, x] = min(between(upper, lower, down), np.float32(1))

@@ -10,10 +10,12 @@ import numpy as np
 
 from ..jit import kernel, span
 from ..simd import FLOATS, load, minimum, ramp, splat, store, where_less
-from .frame import Buffers, Planes
+from .frame import Buffers, Planes, opponent_planes, resized
 
 COMPACTNESS = 12.0  # the colour distance that is worth one grid step
 ITERATIONS = 4
+QUICK_COMPACTNESS, QUICK_ITERATIONS = 24.0, 2
+MIN_QUICK_STEP = 10.0  # pixels between superpixels
 OPENCV_ITERATIONS, OPENCV_MIN_SIZE, LSC_RATIO = 5, 10, 0.01  # the paper's
 OPENCV_FACTORIES = {
     "lsc": "createSuperpixelLSC",
@@ -44,6 +46,26 @@ def superpixel_ids(
     return ids
 
 
+def quick_superpixel_ids(
+    method: str, count: int, bgr: np.ndarray, planes: Planes, buffers: Buffers
+) -> np.ndarray:
+    """As `superpixel_ids` with our SLIC, but found at half the size if they are large enough.
+
+    That is enough where the regions are then split along class borders at the full size.
+    """
+    height, width = bgr.shape[:2]
+    step = math.sqrt(height * width / count)
+    if step < MIN_QUICK_STEP:
+        return superpixel_ids(method, count, bgr, planes, buffers)
+    half = opponent_planes(resized(bgr, (-(-width // 2), -(-height // 2))), buffers, "half")
+    coarse = buffers.image("half superpixels", half, np.int32)
+    rows, columns = max(1, round(height / step)), max(1, round(width / step))
+    _slic(half, rows, columns, QUICK_COMPACTNESS, QUICK_ITERATIONS, coarse)
+    ids = buffers.image("superpixels", planes, np.int32)
+    _double(coarse, ids)
+    return ids
+
+
 def has_method(method: str) -> bool:
     """Looks for the function: a plain wheel on top of a contrib one leaves `ximgproc` empty."""
     return method == "slic" or hasattr(getattr(cv2, "ximgproc", None), OPENCV_FACTORIES[method])
@@ -71,6 +93,15 @@ def _opencv(method: str, lab: np.ndarray, count: int, step: int) -> np.ndarray:
     algorithm.iterate(OPENCV_ITERATIONS)
     algorithm.enforceLabelConnectivity(OPENCV_MIN_SIZE)
     return algorithm.getLabels()
+
+
+@kernel
+def _double(coarse: np.ndarray, ids: np.ndarray) -> None:
+    """Give each id of a padded buffer to two by two pixels of another."""
+    for y in range(len(ids)):
+        row, half = ids[y], coarse[y // 2]
+        for x in range(ids.shape[1] // 2):
+            row[2 * x] = row[2 * x + 1] = half[x]
 
 
 @kernel

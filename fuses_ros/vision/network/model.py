@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 from typing import Any
 
@@ -17,6 +19,7 @@ from .files import find_model
 from .fitting import Fit, lay_on_frame
 from .graph import Graph
 from .heads import find_head
+from .priority import lower_priority, threads_started
 from .runner import Runner
 from .runtime import open_session
 from .sources import Sources
@@ -43,20 +46,26 @@ class Network:
         self, model: str | PathLike[str] | None = None, provider: str = "cpu", threads: int = 0
     ):
         self.path, self._runtime = find_model(model), (provider, threads)
-        session = open_session(self.path, provider, threads)
+        self._threads: list[int] = []
+        session = self._open()
         self.sources = Sources(self.path, session.get_modelmeta().custom_metadata_map)
         self.description_path, self.trimmed = self.sources.yaml, False
-        try:
+        with self._named_errors():
             self._understand(session)
-        except ValueError as error:
-            raise ValueError(f"{self.path}: {error}") from None
         self.guesses = self.sources.guesses(self.preprocess.form.dtype is np.uint8)
 
     def __call__(self, bgr: np.ndarray) -> Scores:
-        try:
-            return self._decode(*self._runner(bgr, self._decoder.outputs))
-        except ValueError as error:
-            raise ValueError(f"{self.path}: {error}") from None
+        return self.decode(*self.run(bgr))
+
+    def run(self, bgr: np.ndarray) -> tuple[Fit, list[list[Any]]]:
+        """How the frame was fitted into the input, and the graph's outputs on each run."""
+        with self._named_errors():
+            return self._runner(bgr, self._decoder.outputs)
+
+    def decode(self, fit: Fit, runs: list[list[Any]]) -> Scores:
+        with self._named_errors():
+            scores = [self._decoder(arrays, fit.input, self.allowed) for arrays in runs]
+            return lay_on_frame(scores, fit, self.alignment)
 
     @property
     def kind(self) -> str:
@@ -66,9 +75,22 @@ class Network:
     def sigmoids(self) -> bool:
         return isinstance(self._whole, Dense) and self._whole.sigmoids
 
-    def _decode(self, fit: Fit, runs: list[list[Any]]) -> Scores:
-        scores = [self._decoder(arrays, fit.input, self.allowed) for arrays in runs]
-        return lay_on_frame(scores, fit, self.alignment)
+    def lower_priority(self) -> None:
+        """Let other threads go before ONNX Runtime's, and before the one that calls this."""
+        lower_priority(self._threads)
+
+    def _open(self, content: bytes | None = None) -> Any:
+        with threads_started() as threads:
+            session = open_session(self.path, *self._runtime, content)
+        self._threads += threads
+        return session
+
+    @contextmanager
+    def _named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(f"{self.path}: {error}") from None
 
     def _understand(self, session: Any) -> None:
         given = self.description = self.sources.description()
@@ -126,7 +148,7 @@ class Network:
         try:
             if not (content := graph.trimmed(tail)):
                 return
-            runner = self._runner.with_session(open_session(self.path, *self._runtime, content))
+            runner = self._runner.with_session(self._open(content))
             trial = runner(_trial_image(), [tail.start])[1][0]
             name, layout = find_head({tail.start: trial[0]}, fit.input, given)
             decoder = Dense(name, layout, trial[0], given, whole.sigmoids)

@@ -1,0 +1,112 @@
+"""The presets: how each cuts a frame into regions and states the problem on them."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..mrf import PottsMRF
+from ..settings import Settings
+from .frame import Buffers, Planes, opponent_planes, resized
+from .potentials import default_problem, paper_problem
+from .regions import Regions, find_regions
+from .scores import MAX_CELLS, CostGrid, Scores
+from .snapping import snap
+from .superpixels import quick_superpixel_ids, require_method, superpixel_ids
+from .timing import Timings
+
+SLIVER = 0.05  # of a superpixel's area: smaller pieces join a neighbour of their class
+WORKING_PIXELS = 640 * 480  # a much larger frame is worked on at this size
+PIXELS_PER_CELL = 4  # or at so many pixels for each cell of the evidence, if that is more
+WORTH_SHRINKING = 1.4  # times the working pixels, from which a frame is shrunk
+
+
+class Features(NamedTuple):
+    """What a frame gives without the network, at the size at which it is worked on."""
+
+    bgr: np.ndarray
+    planes: Planes
+    superpixels: np.ndarray
+
+
+class DefaultRecipe:
+    uses_time, usual_method = True, "slic"
+
+    def __init__(self, settings: Settings):
+        self._settings, self._buffers, self.refine = settings, Buffers(), settings.refine
+        chosen = settings.superpixel_method
+        self._method = self.usual_method if chosen == "auto" else chosen
+        self._cells = 0  # of the last frame's evidence
+        require_method(self._method)
+
+    @staticmethod
+    def cost_grid(scores: Scores, pixels: int) -> CostGrid:
+        """`pixels` is the frame's count. Evidence that a large frame has is kept finer."""
+        return scores.cost_grid(max_cells=max(MAX_CELLS, pixels // 8))
+
+    def features(self, bgr: np.ndarray) -> Features:
+        if (size := self._working_size(bgr)) != bgr.shape[1::-1]:
+            bgr = resized(bgr, size)
+        planes = opponent_planes(bgr, self._buffers)
+        find = quick_superpixel_ids if self._method == "slic" else superpixel_ids
+        ids = find(self._method, self._settings.superpixels, bgr, planes, self._buffers)
+        return Features(bgr, planes, ids)
+
+    def problem(
+        self, bgr: np.ndarray, image: Features, grid: CostGrid, timings: Timings
+    ) -> tuple[Regions, PottsMRF]:
+        """The regions, at the working size, and the problem that has a node for each."""
+        self._cells = len(grid.costs)
+        if self._working_size(bgr) != image.bgr.shape[1::-1]:  # the evidence is finer than before
+            with timings.stage("superpixels"):
+                image = self.features(bgr)
+        with timings.stage("snap"):
+            votes = snap(grid, image.planes, self._settings.sharpening, self._buffers)
+        with timings.stage("graph"):
+            regions = find_regions(image.bgr, image.superpixels, votes, self._sliver(image))
+        with timings.stage("potentials"):
+            return regions, default_problem(regions, grid, self._settings)
+
+    def _sliver(self, image: Features) -> float:
+        return SLIVER * math.prod(image.bgr.shape[:2]) / self._settings.superpixels
+
+    def _working_size(self, bgr: np.ndarray) -> tuple[int, int]:
+        height, width = bgr.shape[:2]
+        excess = height * width / max(WORKING_PIXELS, PIXELS_PER_CELL * self._cells)
+        shrink = math.sqrt(excess) if excess > WORTH_SHRINKING else 1
+        return max(1, round(width / shrink)), max(1, round(height / shrink))
+
+
+class PaperRecipe(DefaultRecipe):
+    """Whole superpixels of the whole frame, each frame alone, and the solver unrefined."""
+
+    uses_time, usual_method = False, "lsc"
+
+    def __init__(self, settings: Settings):
+        super().__init__(settings)
+        self.refine = False
+
+    @staticmethod
+    def cost_grid(scores: Scores, pixels: int) -> CostGrid:
+        return scores.cost_grid(every_class=True)
+
+    def features(self, bgr: np.ndarray) -> Features:
+        planes = opponent_planes(bgr, self._buffers)
+        ids = superpixel_ids(self._method, self._settings.superpixels, bgr, planes, self._buffers)
+        return Features(bgr, planes, ids)
+
+    def problem(
+        self, bgr: np.ndarray, image: Features, grid: CostGrid, timings: Timings
+    ) -> tuple[Regions, PottsMRF]:
+        with timings.stage("graph"):
+            sliver = (
+                self._sliver(image) if self._method == "slic" else None
+            )  # OpenCV's are connected
+            regions = find_regions(bgr, image.superpixels, None, sliver)
+        with timings.stage("potentials"):
+            return regions, paper_problem(regions, grid)
+
+
+RECIPES = {"default": DefaultRecipe, "paper": PaperRecipe}

@@ -1,0 +1,186 @@
+"""The evidence for each frame: the network's own answer, or an earlier one carried to it."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from ...settings import Settings
+from ..scores import CostGrid
+from ..timing import Timings
+from . import TOO_OLD, temporal
+from .schedule import Answer, Frame, Interrupted, Schedule
+from .track import Track
+
+PUBLISHING_SECONDS = 0.002  # of the deadline, kept for sending the labels
+
+
+class Evidence(NamedTuple):
+    costs: CostGrid  # to label the frame by, the past's included
+    own: CostGrid  # to take confidence from
+    answer: Answer  # the newest, which may be for an earlier frame
+    is_new: bool = True  # whether no earlier frame has used that answer
+    age_ms: float = 0.0
+    trust: np.ndarray | None = None  # in the flow that it came along, over the whole frame
+    due: float = math.inf  # when the labels are, by `time.perf_counter`
+    waited_because: str = ""  # why nothing could be carried to a frame that has a deadline
+
+
+class Stills:
+    """Each frame waits for the network, and nothing is carried.
+
+    For each frame, call `begin`, `track`, `evidence` and `remember`, in that order.
+    """
+
+    def __init__(self, schedule: Schedule):
+        self.schedule, self.waiting_because, self._closed = schedule, "", False
+
+    def begin(self, frame: Frame) -> None:
+        self.schedule.ask(frame)
+
+    def track(self, frame: Frame) -> None:
+        """Stills have no motion."""
+
+    def evidence(self, frame: Frame, timings: Timings) -> Evidence:
+        answer = self._own_answer(frame)
+        return Evidence(answer.grid, answer.grid, answer)
+
+    def remember(self, labels: np.ndarray, frame_uncertainty: float) -> None:
+        """Stills have no memory."""
+
+    def reset(self) -> None:
+        """Stills have no past."""
+
+    def interrupt(self, arrived: float) -> None:
+        """Stills always wait."""
+
+    def close(self) -> None:
+        """From any thread: make the frame that waits for the network raise `Interrupted`, and any
+        later one that would have to.
+        """
+        self._closed = True
+        self.schedule.stop()
+        self.schedule.wake()
+
+    def _own_answer(self, frame: Frame) -> Answer:
+        if answer := self.schedule.wait(frame.number, lambda: self._closed):
+            return answer
+        raise Interrupted
+
+
+class Stream(Stills):
+    """Keeps the costs of the last frame that the network saw, merged with those before it.
+
+    They stay on that frame's grid. The flow is composed back to it and they are warped once for
+    each later frame, since warping them from frame to frame would blur them away.
+    """
+
+    def __init__(self, schedule: Schedule, settings: Settings):
+        super().__init__(schedule)
+        self._settings, self._deadline = settings, settings.deadline_ms / 1e3
+        self._weight = settings.temporal_weight if settings.temporal else 0.0
+        self._rest: deque[float] = deque([0.0], maxlen=5)  # seconds from evidence to labels
+        self._newest_arrival = -math.inf
+        self.reset()
+
+    def reset(self) -> None:
+        self.schedule.stop()
+        self._track = Track(self._settings.temporal_max_gap)
+        self._answer: Answer | None = None
+        self._costs: CostGrid | None = None
+        self._scene, self._unasked, self._lack = 0, math.inf, ""
+
+    def interrupt(self, arrived: float) -> None:
+        """Say that a frame has come at this time. One that came earlier then stops waiting."""
+        self._newest_arrival = arrived
+        self.schedule.wake()
+
+    def begin(self, frame: Frame) -> None:
+        self._unasked += 1
+        if self._unasked >= self._settings.network_every:
+            self._ask(frame)
+
+    def track(self, frame: Frame) -> None:
+        if reason := self._track.add(frame):
+            self._scene, self._lack, self._answer, self._costs = frame.number, reason, None, None
+
+    def evidence(self, frame: Frame, timings: Timings) -> Evidence:
+        due = frame.arrived + self._deadline if self._deadline else math.inf
+        known, waited = self._answer, ""
+        try:
+            if self._deadline:
+                answer = self.schedule.take(frame.number, due - max(self._rest), self._scene)
+            else:
+                answer = None if self._unasked else self._own_answer(frame)
+            self._merge(answer, timings)
+            while not self._can_carry():
+                due = math.inf  # it is missed, and a poorer solution would not make up for that
+                waited = self._lack if self._deadline else ""
+                self._merge(self._await(frame), timings)
+        finally:
+            self.waiting_because = ""
+            oldest = self._answer.frame.number if self._answer else 0
+            self._track.forget(oldest, self._settings.max_evidence_age_ms)
+        assert self._answer and self._costs
+        answer, is_new, self._began = self._answer, self._answer is not known, time.perf_counter()
+        self._carried = answer.frame.number != frame.number
+        if not self._carried:
+            return Evidence(self._costs, answer.grid, answer, is_new, 0.0, None, due, waited)
+        with timings.stage("temporal"):
+            motion = self._track.motion(frame.number, answer.frame.number)
+            costs = temporal.carry(self._costs, motion)
+        age = self._track.age_ms(answer.frame.number)
+        return Evidence(costs, costs, answer, is_new, age, motion.trust, due, waited)
+
+    def remember(self, labels: np.ndarray, frame_uncertainty: float) -> None:
+        if self._answer and self._costs and self._weight and not self._carried:
+            if self._costs is self._answer.grid:  # which the frame's result keeps
+                self._costs = self._costs._replace(costs=self._costs.costs.copy())
+            temporal.lean(self._costs, labels, frame_uncertainty, self._weight)
+        self._rest.append(time.perf_counter() - self._began + PUBLISHING_SECONDS)
+
+    def _ask(self, frame: Frame) -> None:
+        # The caller may write its next frame into the same array while the network reads this one.
+        self.schedule.ask(frame._replace(bgr=frame.bgr.copy()) if self._deadline else frame)
+        self._unasked = 0
+
+    def _can_carry(self) -> bool:
+        if not self._answer:
+            return False
+        number, limit = self._answer.frame.number, self._settings.max_evidence_age_ms
+        if self._track.holds(number) and self._track.age_ms(number) <= limit:
+            return True
+        self._lack = f"{TOO_OLD} {limit:g} ms"
+        return False
+
+    def _await(self, frame: Frame) -> Answer:
+        """Wait for any answer of this scene, or until a newer frame could use it instead."""
+        if self._unasked:
+            self._ask(frame)
+        # A network that is slower than the limit gives nothing that a newer frame could use.
+        useful = 1e3 * self.schedule.expected_seconds < self._settings.max_evidence_age_ms
+
+        def give_up() -> bool:
+            newer = self._deadline > 0 and useful and self._newest_arrival > frame.arrived
+            return newer or self._closed
+
+        self.waiting_because = self._lack if self._deadline else ""
+        answer = self.schedule.wait(self._scene if self._deadline else frame.number, give_up)
+        if answer is None:
+            raise Interrupted(self._lack)
+        return answer
+
+    def _merge(self, answer: Answer | None, timings: Timings) -> None:
+        """Make an answer the newest, with the past warped to its frame and mixed in."""
+        if answer is None:
+            return
+        before, past, number = self._answer, self._costs, answer.frame.number
+        self._answer, self._costs = answer, answer.grid
+        if before and past and self._weight and self._track.holds(before.frame.number):
+            with timings.stage("temporal"):
+                motion = self._track.motion(number, before.frame.number)
+                self._costs = temporal.blend(answer.grid, past, motion, self._weight)
