@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import argparse
 import os
+from collections.abc import Callable
 from functools import partial
 
-from fuses_ros.evaluation.tables import markdown
+from fuses_ros.evaluation.tables import Rows, markdown
 
 from . import deadline, node, offline, pipeline, solver
 
-BENCHMARKS = {
+BENCHMARKS: dict[str, Callable[[], Rows]] = {
     "budget": solver.budget,
     "scaling": solver.scaling,
     "model": pipeline.model,

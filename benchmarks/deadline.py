@@ -67,7 +67,11 @@ def _play_clip(probe: Probe, images: list[np.ndarray], hertz: float) -> list[np.
         in_hand.append(probe.labels[-1][2])
     probe.spin_until(time.time() + 1)
     probe.labels.clear()
-    return [np.frombuffer(m.data, np.uint8).reshape(m.height, m.width) for m in in_hand]
+    return list(map(_pixels, in_hand))
+
+
+def _pixels(message: Any) -> np.ndarray:
+    return np.frombuffer(message.data, np.uint8).reshape(message.height, message.width)
 
 
 def _confusion(dataset: Dataset, frames: list[Any], labels: list[np.ndarray]) -> Confusion:
@@ -116,17 +120,19 @@ def in_hand() -> Rows:
 
 
 def appearance() -> Rows:
-    """A car is pasted on an empty road at 30 Hz. The time until half of it is labelled, by Bonnet."""
+    """A car is pasted on a street at 30 Hz. The time until half of it is labelled, with Bonnet."""
     empty, segmenter = drive(count=1)[0], Segmenter(data(BONNET))
-    car, place = segmenter.classes.index("car"), np.s_[300:440, 200:440]
-    street = data("data/davis/car-shadow")
-    dataset = open_dataset(street, ["background", "object"])
-    bgr, truth = dataset.read(0)
+    bgr, truth = open_dataset(data("data/davis/car-shadow"), ["background", "object"]).read(0)
     rows, columns = np.nonzero(truth == 1)
-    box = np.s_[rows.min() : rows.max(), columns.min() : columns.max()]
-    mask = resized(np.dstack([truth[box] == 1] * 3).astype(np.uint8), (240, 140))[..., 0] > 0
+    box, place = (
+        np.s_[rows.min() : rows.max(), columns.min() : columns.max()],
+        np.s_[260:360, 220:400],
+    )
+    mask = resized(np.dstack([truth[box] == 1] * 3).astype(np.uint8), (180, 100))[..., 0] > 0
     full = empty.copy()
-    full[place][mask] = resized(bgr[box], (240, 140))[mask]
+    full[place][mask] = resized(bgr[box], (180, 100))[mask]
+    before, after = (segmenter(image).labels[place][mask] for image in (empty, full))
+    new = before != after  # the pixels that show the car, whichever class the network gives it
     without, with_car = image_messages([empty, full])
     means = []
     for deadline in DEADLINES:
@@ -140,10 +146,7 @@ def appearance() -> Rows:
                 seen = (
                     came
                     for _, came, message in probe.labels
-                    if np.mean(
-                        np.frombuffer(message.data, np.uint8).reshape(480, 640)[place][mask] == car
-                    )
-                    > 0.5
+                    if np.mean((_pixels(message)[place][mask] == after)[new]) > 0.5
                 )
                 delays.append(1e3 * (next(seen, np.nan) - began))
         means.append(np.mean(delays))

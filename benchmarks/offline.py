@@ -1,4 +1,4 @@
-"""That `fuses segment` streams: its peak memory on a bag, and on one ten times as long."""
+"""`fuses segment`: that it streams, and what `--network-every` saves."""
 
 from __future__ import annotations
 
@@ -30,6 +30,7 @@ MEASURED = (
 
 
 def memory() -> Rows:
+    """Peak memory on a bag, and on one ten times as long."""
     Segmenter().warm_up()
     images, rows = drive(), [["Frames", "Raw images, MB", "Frames a second", "Peak memory, MB"]]
     for count in (FRAMES, 10 * FRAMES):
@@ -63,7 +64,7 @@ def memory() -> Rows:
 
 
 def network_every() -> Rows:
-    """`fuses segment` with Bonnet on CamVid's `val` drive, without the time that it takes to start."""
+    """`fuses segment` with Bonnet on CamVid's `val` drive, without Python's start."""
     folder, model = data("data/camvid/val"), data(BONNET)
     mapping = data("data/camvid/cityscapes_to_camvid.yaml")
     dataset = open_dataset(folder, Segmenter(model).classes, mapping=mapping)

@@ -1,9 +1,13 @@
 """Small real ONNX models, in every form that the tests need."""
 
+import timeit
+
 import cv2
 import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
+
+from fuses_ros.vision.network import Network
 
 RAW = "scale: 1\nmean: 0\nstd: 255\n"
 
@@ -82,3 +86,27 @@ def pixel_classifier(
 
 def resized_argmax(planes, shape):
     return np.argmax([cv2.resize(np.float32(plane), shape[1::-1]) for plane in planes], 0)
+
+
+def slow_classifier(path, seconds, description=RAW):
+    """`pixel_classifier`'s answer, after about so long of useless work on one thread."""
+
+    def write(steps):
+        nodes = [helper.make_node("ReduceMax", ["x"], ["most"], keepdims=0)]
+        nodes += [helper.make_node("Mul", ["most", "zeros"], ["m0"])]
+        nodes += [helper.make_node("MatMul", [f"m{n}"] * 2, [f"m{n + 1}"]) for n in range(steps)]
+        nodes += [
+            helper.make_node("ReduceMax", [f"m{steps}"], ["nothing"], keepdims=0),
+            helper.make_node("Conv", ["x", "w"], ["scores"]),
+            helper.make_node("Add", ["scores", "nothing"], ["y"]),
+        ]
+        constants = {
+            "w": np.float32(8 * np.eye(3))[..., None, None],
+            "zeros": np.zeros((512, 512), np.float32),
+        }
+        ends = [("x", TensorProto.FLOAT, [1, 3, 72, 96])], [("y", TensorProto.FLOAT, None)]
+        return save(path, nodes, *ends, constants, description)
+
+    network = Network(write(10), threads=1)
+    step = min(timeit.repeat(lambda: network(np.zeros((8, 8, 3), np.uint8)), number=1)) / 10
+    return write(max(1, round(seconds / step)))

@@ -34,8 +34,8 @@ def add_settings(parser: argparse.ArgumentParser, only: Collection[str] = ()) ->
         group.add_argument(flag, type=_parser_of(setting), metavar=metavar, help=about)
 
 
-def chosen_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """The settings that were given, in a file or as flags."""
+def chosen_settings(args: argparse.Namespace, **fixed: Any) -> dict[str, Any]:
+    """The settings that were given, in a file or as flags; and those that the command fixes."""
     values = read_parameter_file(args.params) if getattr(args, "params", None) else {}
     values |= {
         name: value
@@ -44,7 +44,7 @@ def chosen_settings(args: argparse.Namespace) -> dict[str, Any]:
     }
     if values.get("model"):
         values["model"] = str(Path(values["model"]).expanduser().absolute())
-    return values
+    return values | fixed
 
 
 def tell_guesses(network: Any) -> None:

@@ -1,7 +1,9 @@
 """Run the camera node, the segmentation node and a recorder, and show the result.
 
 Writes a video and a picture of the camera, the network alone and the refined
-labels side by side. Where ROS is not installed, it runs the pipeline without it.
+labels side by side, as demo.mp4 and demo.png. late.mp4 and late.png show what
+a slow network costs, with deadline_ms and without it. Where ROS is not
+installed, it runs the pipeline without it.
 
 example: fuses demo drive.mp4
 """
@@ -22,6 +24,7 @@ from typing import Any
 from .arguments import add_settings, chosen_settings, positive, tell_guesses
 
 WEBCAM_FRAMES = 300
+DEADLINE_MS = 33.0  # over ROS, as config/fuses.yaml has it
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path("demo_output"),
         metavar="FOLDER",
-        help="Where demo.mp4 and demo.png go, replacing the last (default demo_output).",
+        help="Where the videos and pictures go, replacing the last (default demo_output).",
     )
     add("--topic", help="The image topic, if a bag has several.")
     add(
@@ -47,18 +50,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"Stop after so many (default: all, or {WEBCAM_FRAMES} of a webcam).",
     )
+    add(
+        "--latency",
+        type=positive(int),
+        default=4,
+        metavar="FRAMES",
+        help="How long the slow network of late.mp4 takes (default 4).",
+    )
     add("--no-ros", action="store_true", help="Run without ROS even if it is installed.")
     add_settings(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..evaluation.comparison import FILES, Comparison
+    from ..evaluation.comparison import FILES, LATE_FILES, Comparison
     from ..media.sources import Synthetic, open_source
     from ..ros.main import ros_is_installed
     from ..vision.segmenter import Segmenter
 
     settings, source = chosen_settings(args), open_source(args.input, args.topic)
-    if Path(args.input).resolve() in [(args.output / name).resolve() for name in ("", *FILES)]:
+    if Path(args.input).resolve() in [
+        (args.output / name).resolve() for name in ("", *FILES, *LATE_FILES)
+    ]:
         raise ValueError(f"{args.input} would be written over; choose another --output")
     segmenter, synthetic = Segmenter(**settings), isinstance(source, Synthetic)
     limit = args.max_frames or (WEBCAM_FRAMES if source.live else None)
@@ -76,10 +88,14 @@ def run(args: argparse.Namespace) -> None:
         results = _over_ros(args, source, synthetic, limit, settings, comparison)
     with closing(results):
         comparison.record(results, args.output, source.rate)
+    files: tuple[str, ...] = FILES
+    if segmenter.settings.preset != "paper":  # which carries nothing
+        comparison.record_late(segmenter, args.latency, args.output, source.rate)
+        files += LATE_FILES
     for problem in source.problems:
         print(f"fuses: {problem}", file=sys.stderr)
     print(f"\nInput: {'a synthetic drive' if synthetic else args.input}\n{comparison.summary()}")
-    for name in FILES:
+    for name in files:
         print(f"Wrote {(args.output / name).resolve()}")
 
 
@@ -108,4 +124,6 @@ def _over_ros(
             for frame in itertools.islice(source, limit):
                 write_image(Path(folder, f"{frame.name}.jpg"), frame.bgr)
             camera["source"] = folder
-        yield from results_over_ros(camera, settings, partial(setattr, comparison, "played"))
+        yield from results_over_ros(
+            camera, {"deadline_ms": DEADLINE_MS} | settings, partial(setattr, comparison, "played")
+        )

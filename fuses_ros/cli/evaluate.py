@@ -74,7 +74,7 @@ def run(args: argparse.Namespace) -> None:
     refuse_existing(args.report, args.force)
     if args.latency and not args.drive:
         raise ValueError("--latency needs --drive, since only the frames of a drive can be late")
-    segmenter = Segmenter(**chosen_settings(args) | {"deadline_ms": 0})  # whatever the load
+    segmenter = Segmenter(**chosen_settings(args, deadline_ms=0.0))  # whatever the load
     tell_guesses(segmenter.network)
     dataset = open_dataset(args.folder, segmenter.classes, args.labels, args.classes, args.mapping)
     paper = not args.quick

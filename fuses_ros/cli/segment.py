@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
     from ..vision.network import Network
 
     settings, topics = (
-        Settings(**chosen_settings(args) | {"deadline_ms": 0.0}),
+        Settings(**chosen_settings(args, deadline_ms=0.0)),
         tuple(dict.fromkeys(["labels", *args.publish])),
     )
     choices = Choices(args.topic, args.rate, args.keep_topics, topics, args.overlay, args.stats)

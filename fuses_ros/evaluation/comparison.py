@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -13,33 +13,49 @@ import numpy as np
 from ..files import staged
 from ..media.writing import VideoWriter, write_image
 from ..vision import drawing
+from ..vision.segmenter import Segmenter
+from .latency import LateLabels
 
 VIDEO, PICTURE = FILES = ("demo.mp4", "demo.png")
+LATE_FILES = ("late.mp4", "late.png")
+KEPT_FRAMES = 48  # for the comparison with a late network
 PANEL_WIDTH = 640
-PICTURE_FRAME = 30  # late enough for the past to count
+PICTURE_FRAME = 32  # late enough for the past to count
 
 
 class Comparison:
     def __init__(self, colors: np.ndarray, camera_title: str):
         self._colors, self._titles = colors, (camera_title, "network alone", "refined")
+        self._images: list[np.ndarray] = []
         self.played = 0  # by the camera, if it has said
         self._times: list[float] = []
         self._stats: list[Mapping[str, Any]] = []
 
     def record(self, results: Iterable[Any], folder: Path, rate: float) -> None:
         """Each result is an image, the network's labels, the refined labels and their stats."""
-        picture = None
-        with staged(folder / VIDEO) as draft, closing(VideoWriter(draft, rate)) as video:
+
+        def rows() -> Iterator[np.ndarray]:
             for bgr, network_labels, labels, stats in results:
                 self._times.append(time.monotonic())
                 self._stats.append(stats)
-                row = self._side_by_side(bgr, network_labels, labels)
-                video.write(row)
-                picture = row if len(self._stats) <= PICTURE_FRAME else picture
-            if picture is None:
-                raise ValueError("no frame was labelled")
-        with staged(folder / PICTURE) as draft:
-            write_image(draft, picture)
+                if len(self._images) < KEPT_FRAMES:
+                    self._images.append(drawing.to_width(bgr, min(bgr.shape[1], PANEL_WIDTH)))
+                camera, network, ours = self._titles
+                if age := float(stats.get("evidence_age_ms", 0)):
+                    network, ours = f"{network}, {age:.0f} ms old", f"carried and {ours}"
+                yield self._side_by_side((camera, network, ours), bgr, network_labels, labels)
+
+        _write(rows(), folder, FILES, rate)
+
+    def record_late(self, segmenter: Segmenter, latency: int, folder: Path, rate: float) -> None:
+        """The first recorded frames again, as if the network took `latency` frames."""
+        late, slow = LateLabels(segmenter, latency), f"a network that takes {latency} frames"
+        titles = self._titles[0], f"waiting for {slow}", "the same network, with deadline_ms"
+        rows = (
+            self._side_by_side(titles, bgr, *late(bgr, n / rate, segmenter.network(bgr))[1:])
+            for n, bgr in enumerate(self._images)
+        )
+        _write(rows, folder, LATE_FILES, rate)
 
     def summary(self) -> str:
         def column(name: str) -> np.ndarray:
@@ -61,9 +77,24 @@ class Comparison:
             f"{proved} of {count} frames proved optimal"
         )
 
-    def _side_by_side(self, bgr: np.ndarray, *labellings: np.ndarray) -> np.ndarray:
+    def _side_by_side(
+        self, titles: Sequence[str], bgr: np.ndarray, *labellings: np.ndarray
+    ) -> np.ndarray:
         images = bgr, *(drawing.overlay(bgr, labels, self._colors, 0.65) for labels in labellings)
         panels = [drawing.to_width(image, PANEL_WIDTH) for image in images]
-        for panel, title in zip(panels, self._titles, strict=True):
+        for panel, title in zip(panels, titles, strict=True):
             drawing.caption(panel, title)
         return np.hstack(panels)
+
+
+def _write(rows: Iterable[np.ndarray], folder: Path, names: tuple[str, str], rate: float) -> None:
+    """A video of the rows, and a picture of one of them."""
+    picture = None
+    with staged(folder / names[0]) as draft, closing(VideoWriter(draft, rate)) as video:
+        for count, row in enumerate(rows, 1):
+            video.write(row)
+            picture = row if count <= PICTURE_FRAME else picture
+        if picture is None:
+            raise ValueError("no frame was labelled")
+    with staged(folder / names[1]) as draft:
+        write_image(draft, picture)

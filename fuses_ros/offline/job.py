@@ -50,7 +50,7 @@ def load_segmenter(settings: Settings) -> Segmenter:
 @functools.lru_cache(1)
 def _loaded(settings: Settings, model_change_ns: int) -> Segmenter:
     """A worker outlives a batch, so the model's age is part of the key."""
-    return Segmenter(**dataclasses.asdict(settings) | {"deadline_ms": 0})
+    return Segmenter(**dataclasses.asdict(dataclasses.replace(settings, deadline_ms=0)))
 
 
 def _run(job: Job, progress: bool) -> Outcome:

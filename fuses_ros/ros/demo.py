@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -18,11 +19,11 @@ import numpy as np
 
 from ..media.encodings import Decoder
 from ..settings import parameter_file
+from .messages import nanoseconds
 from .transport import allow_large_images
 
 PARTS = {
     "image": "/image",
-    "network_labels": "/fuses/network_labels",
     "labels": "/fuses/labels",
     "stats": "/fuses/stats",
 }
@@ -70,7 +71,7 @@ def results_over_ros(
     settings: Mapping[str, Any],
     on_played: Callable[[int], None] = lambda count: None,
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, str]]]:
-    """Each frame that the node labels: its image, the network's labels, ours, and its stats.
+    """Each frame that the node labels: its image, the network's newest, ours, and its stats.
 
     `on_played` is told at the end how many frames the camera sent.
     """
@@ -82,6 +83,17 @@ def results_over_ros(
     from sensor_msgs.msg import Image
 
     pending: dict[tuple[int, int], dict[str, Any]] = {}
+
+    answers: deque[Any] = deque(maxlen=MAX_PENDING)  # the network's own labels
+
+    def answer_for(parts: dict[str, Any]) -> Any:
+        """The network's newest labels at the time of a frame, once all of its parts have come."""
+        if len(parts) < len(PARTS):
+            return None
+        now = nanoseconds(parts["image"].header.stamp)
+        carried = float(_values(parts["stats"])["evidence_age_ms"]) > 0
+        ages = ((now - nanoseconds(answer.header.stamp), answer) for answer in reversed(answers))
+        return next((answer for age, answer in ages if age == 0 or (carried and age > 0)), None)
 
     def keep(part: str, message: Any) -> None:
         pending.setdefault((message.header.stamp.sec, message.header.stamp.nanosec), {})[part] = (
@@ -103,10 +115,11 @@ def results_over_ros(
             listener.create_subscription(
                 DiagnosticArray if part == "stats" else Image, topic, partial(keep, part), 30
             )
+        listener.create_subscription(Image, "/fuses/network_labels", lambda m: answers.append(m), 30)
         listener.create_subscription(
             DiagnosticArray,
             "/camera/stats",
-            lambda message: on_played(int(message.status[0].values[0].value)),
+            lambda message: on_played(int(_values(message)["played"])),
             1,
         )
         # Until the node has subscribed beside us, and its outputs have been found.
@@ -125,15 +138,18 @@ def results_over_ros(
                     f"the {'camera' if playing.poll() else 'segmentation'} node stopped; see above"
                 )
             rclpy.spin_once(listener, timeout_sec=0.1)
-            for stamp in [stamp for stamp, parts in pending.items() if len(parts) == len(PARTS)]:
+            for stamp in [stamp for stamp, parts in pending.items() if answer_for(parts)]:
                 parts, busy = pending.pop(stamp), time.monotonic()
-                stats = {pair.key: pair.value for pair in parts["stats"].status[0].values}
                 yield (
                     decoder(parts["image"]),
-                    _labels(parts["network_labels"]),
+                    _labels(answer_for(parts)),
                     _labels(parts["labels"]),
-                    stats,
+                    _values(parts["stats"]),
                 )
+
+
+def _values(message: Any) -> dict[str, str]:
+    return {pair.key: pair.value for pair in message.status[0].values}
 
 
 def _labels(message: Any) -> np.ndarray:

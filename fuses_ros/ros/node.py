@@ -92,8 +92,10 @@ class FusesNode(LifecycleNode):
         return self.on_cleanup(state)
 
     def close(self) -> None:
-        self._unsubscribe()
-        if not wait_for_networks(PATIENCE_SECONDS):
+        if self._segmenter:
+            self._segmenter.stream.close()
+        ended = not self._worker or self._worker.close(PATIENCE_SECONDS / 2)
+        if not (ended and wait_for_networks(PATIENCE_SECONDS / 2)):
             os._exit(0)  # nothing interrupts a network that is running
 
     def _attempt(self, transition: str, action: Any) -> Any:

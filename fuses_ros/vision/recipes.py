@@ -44,7 +44,7 @@ class DefaultRecipe:
     @staticmethod
     def cost_grid(scores: Scores, pixels: int) -> CostGrid:
         """`pixels` is the frame's count. Evidence that a large frame has is kept finer."""
-        return scores.cost_grid(max_cells=max(MAX_CELLS, pixels // 8))
+        return scores.cost_grid(max_cells=max(MAX_CELLS, pixels // 16))
 
     def features(self, bgr: np.ndarray) -> Features:
         if (size := self._working_size(bgr)) != bgr.shape[1::-1]:

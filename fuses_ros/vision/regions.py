@@ -171,7 +171,7 @@ def _number_sets(parent: np.ndarray) -> int:
 
 
 @inlined
-def _overlaps(runs: Runs, y: int, found: np.ndarray) -> int:
+def _overlaps(runs: Runs, y: int, found: np.ndarray) -> np.uint64:
     """List the runs of row y - 1 and of row y that overlap, and for how many pixels; count them."""
     above, below = np.uint64(runs.first[max(y - 1, 0)]), np.uint64(runs.first[y])
     count, begin, stop = np.uint64(0), 0, np.uint64(runs.first[y + (y > 0)])
@@ -189,7 +189,7 @@ class _Pairs(NamedTuple):
     edges: np.ndarray
     lengths: np.ndarray
     cache: np.ndarray  # (PAIR_SLOTS, 2): a recent pair as one number, and its row in `edges`
-    count: np.ndarray  # (1,)
+    used: np.ndarray  # (1,): how many rows are
 
 
 @inlined
@@ -203,10 +203,10 @@ def _touch(pairs: _Pairs, a: int, b: int, length: int) -> None:
     low, high = np.int64(min(a, b)), np.int64(max(a, b))
     slot = np.uint64((low * 1237 + high) & (PAIR_SLOTS - 1))
     if pairs.cache[slot, 0] != low << 32 | high:
-        row = pairs.count[0]
+        row = pairs.used[0]
         pairs.cache[slot, 0], pairs.cache[slot, 1] = low << 32 | high, row
         pairs.edges[row, 0], pairs.edges[row, 1], pairs.lengths[row] = low, high, 0.0
-        pairs.count[0] = row + np.uint64(1)
+        pairs.used[0] = row + np.uint64(1)
     pairs.lengths[np.uint64(pairs.cache[slot, 1])] += length
 
 
@@ -225,7 +225,7 @@ def _touch_row(
 def _without_loops(pairs: _Pairs, renamed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The edges and lengths between pieces that are still two after they are renamed."""
     edges, kept = pairs.edges, 0
-    for e in range(pairs.count[0]):
+    for e in range(pairs.used[0]):
         a, b = renamed[edges[e, 0]], renamed[edges[e, 1]]
         edges[kept, 0], edges[kept, 1], pairs.lengths[kept] = a, b, pairs.lengths[e]
         kept += a != b

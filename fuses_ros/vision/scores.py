@@ -18,7 +18,7 @@ MAX_COST = 16.0  # of any class in any cell: less likely than e^-16 is all the s
 PADDING_COST = 1e6
 FEW_CLASSES = 32  # with more, classes that are nowhere near winning are left out of a frame
 CONTENDING_COST = 2.0
-MAX_CELLS = 40_000  # of a cost grid; snapping to the image restores what is finer
+MAX_CELLS = 20_000  # of a cost grid; snapping to the image restores what is finer
 INTERLEAVED_CELLS = 128  # at a time, whose costs stay in the first-level cache
 LABEL_MARGIN = 4.0  # by which a network's hard label is taken to win: 55 to 1
 
@@ -77,9 +77,11 @@ class Scores:
     def cost_grid(self, every_class: bool = False, max_cells: int = MAX_CELLS) -> CostGrid:
         """The costs that the pipeline works on, with its work bounded unless `every_class` is set.
 
-        A grid of more than `max_cells` is averaged down. Of more than `FEW_CLASSES` classes, only
+        A grid of more than `max_cells` is averaged down; twice as many are allowed if one vector
+        holds the classes. Of more than `FEW_CLASSES` classes, only
         those that win some cell and their nearest rivals are kept.
         """
+        max_cells *= 2 if len(self.classes) <= FLOATS else 1
         planes = self.planes if every_class else _pooled(self.planes, max_cells)
         logits, classes = planes.reshape(len(planes), -1), self.classes
         if not self.logits:

@@ -30,6 +30,7 @@ from .timing import STAGES as STAGES
 from .timing import Timings
 
 PAINT_MS = 0.5  # of a deadline, kept for what follows the solver
+LEAST_SOLVE_MS = 2.0  # a late frame still gets this, since most solves end within it
 
 
 class Segmenter:
@@ -89,7 +90,7 @@ class Segmenter:
             scores: The network's for this image, which saves its run when one is due.
             arrived: When it came, by `time.perf_counter`, if `deadline_ms` should count from before
                 this call.
-            tag: Anything. It comes back as `network_tag` of the results that use this frame's scores.
+            tag: Anything. It comes back as `network_tag` of each result with this frame's scores.
         """
         timings, recipe = Timings(), self._recipe
         with timings.stage("total"):
@@ -130,9 +131,10 @@ class Segmenter:
         _ = result.confidence, result.network_labels
 
     def _budget(self, evidence: Evidence) -> float | None:
-        """The solver's milliseconds: `budget_ms`, or less if that is all that the deadline leaves."""
-        left = max((evidence.due - time.perf_counter()) * 1e3 - PAINT_MS, 0.0)
-        budget = min(self.settings.budget_ms or math.inf, left)
+        """The solver's milliseconds: `budget_ms`, or less if the deadline leaves less."""
+        left = (evidence.due - time.perf_counter()) * 1e3 - PAINT_MS
+        least = min(LEAST_SOLVE_MS, self.settings.deadline_ms / 10)
+        budget = min(self.settings.budget_ms or math.inf, max(left, least))
         return None if budget == math.inf else budget
 
 

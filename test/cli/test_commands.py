@@ -106,6 +106,28 @@ def test_evaluate(fuses, tmp_path, street, segmenter):
     assert "--force" in fuses("evaluate", folder, *options, status=1).err
 
 
+def test_evaluate_scores_late_labels(fuses, tmp_path, street, segmenter):
+    folder = write_labelled(tmp_path / "set", street)
+    assert "needs --drive" in fuses("evaluate", folder, "--latency", 2, status=1).err
+    done = fuses("evaluate", folder, "--drive", "--latency", 2, "--quick", "--json")
+    found = {name: r["pixel_accuracy"] for name, r in json.loads(done.out)["results"].items()}
+    seen = [segmenter(street[n][0]).network_labels for n in (0, 0, 0, 0, 2, 2, 4, 4)]
+    accuracy = np.mean([labels == truth for labels, (_, truth) in zip(seen, street, strict=True)])
+    assert found["late_network"] == pytest.approx(100 * accuracy)
+    assert found["late_default"] + 1 < found["carried"] < found["default"] + 0.5
+
+
+def test_segment_waits_for_the_network_or_carries_between_its_runs(fuses, tmp_path, street):
+    folder = write_labelled(tmp_path / "set", street) / "images"
+    options = "--rate", 10, "--stats", "jsonl", "--deadline-ms", 0.001, "--network-every", 3
+    fuses("segment", folder, "-o", "out", *options)
+    rows = list(map(json.loads, Path("out/stats.jsonl").read_text().splitlines()))
+    assert [row["evidence_age_ms"] for row in rows] == [0, 100, 200, 0, 100, 200, 0, 100]
+    assert all(
+        row["optimal"] and bool(row["network_ms"]) != bool(row["evidence_age_ms"]) for row in rows
+    )
+
+
 def test_evaluate_works_on_an_opencv_without_superpixels(fuses, tmp_path, street, monkeypatch):
     monkeypatch.setattr(cv2, "ximgproc", type(cv2)("ximgproc"), raising=False)
     done = fuses("evaluate", write_labelled(tmp_path / "set", street[:1]), "--json")
@@ -164,7 +186,8 @@ def test_demo(tmp_path, ros, _starter):
         word in out
         for word in ("synthetic", "Frame rate", "Latency", "gap", str(tmp_path.resolve()))
     )
-    assert cv2.imread(str(tmp_path / "demo_output/demo.png")).shape == (480, 1920, 3)
+    for name in ("demo", "late"):
+        assert cv2.imread(str(tmp_path / f"demo_output/{name}.png")).shape == (480, 1920, 3)
     assert (
         cv2.VideoCapture(str(tmp_path / "demo_output/demo.mp4")).get(cv2.CAP_PROP_FRAME_COUNT) >= 2
     )

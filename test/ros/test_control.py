@@ -28,7 +28,9 @@ def health(world):
         heard.clear()
         return world.until(
             lambda: [
-                m for m in heard if m.status[0].level[0] == level and text in m.status[0].message
+                m
+                for m in heard
+                if level in (None, m.status[0].level[0]) and text in m.status[0].message
             ]
         )[0]
 

@@ -62,3 +62,11 @@ def test_the_log_is_throttled_by_cause():
     assert [throttle.allows(text) for text in texts] == [True, False, True, True]
     now[0] += 5
     assert sum(throttle.allows(f"fault a{n}") for n in range(100)) == MAX_CAUSES
+
+
+@pytest.mark.parametrize(
+    ("cause", "level"), [("the scene was cut", OK), ("the evidence is older than 9 ms", WARN)]
+)
+def test_health_says_why_nothing_was_carried(cause, level):
+    found = report(outcomes=("published", "dropped"), cause=cause)
+    assert found.level == level and f"waited for the network: {cause}" in found.text

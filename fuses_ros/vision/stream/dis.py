@@ -35,15 +35,16 @@ class _Patch(NamedTuple):
 
 
 def pyramid(gray: np.ndarray) -> list[np.ndarray]:
-    """Float32 levels of a uint8 image of at least 8x8 pixels, coarsest first, each with a margin."""
-    levels = [gray.astype(np.float32)]
+    """Float32 levels of a uint8 image of 8x8 pixels or more, coarsest first, with margins."""
+    levels: list[np.ndarray] = [gray.astype(np.float32)]
     while min(levels[-1].shape) >= 2 * MIN_SIDE:
         height, width = levels[-1].shape
         levels.append(
             cv2.resize(levels[-1], (width // 2, height // 2), interpolation=cv2.INTER_AREA)
         )
     return [
-        cv2.copyMakeBorder(level, *[MARGIN] * 4, cv2.BORDER_REPLICATE) for level in levels[::-1]
+        cv2.copyMakeBorder(level, MARGIN, MARGIN, MARGIN, MARGIN, cv2.BORDER_REPLICATE)
+        for level in levels[::-1]
     ]
 
 
@@ -192,7 +193,7 @@ def _search(image: np.ndarray, target: np.ndarray, coarser: np.ndarray) -> np.nd
 
 @kernel
 def _densify(image: np.ndarray, target: np.ndarray, patches: np.ndarray) -> np.ndarray:
-    """At each pixel, the mean flow of the patches over it, each by how well it explains the pixel."""
+    """At each pixel, the mean flow of the patches over it, weighted by how well they explain it."""
     height, width = image.shape[0] - 2 * MARGIN, image.shape[1] - 2 * MARGIN
     sums = np.zeros((3 * height, width), np.float32)  # for each row: across, down and weight
     for row in range(patches.shape[0]):

@@ -91,7 +91,7 @@ def _block_errors(image: np.ndarray, change: np.ndarray) -> tuple[float, float]:
                     value += np.float32(image[y, x, channel])
                     error += change[y, x, channel]
             blocks[channel, block] = value
-            residue += abs(error)
+            residue += float(abs(error))
     contrast = 0.0
     for channel in range(3):
         mean = blocks[channel].mean()
@@ -140,7 +140,7 @@ def _compose(newer: Motion, older: Motion) -> tuple[np.ndarray, np.ndarray]:
 def _source(
     flow: np.ndarray, y: int, x: int
 ) -> tuple[np.uint32, np.uint32, np.float32, np.float32]:
-    """The pixel up and left of where (y, x) came from, within the image, and the rest of the way."""
+    """The pixel up and left of where (y, x) came from, in the image, and the rest of the way."""
     v = min(max(np.float32(y) + flow[y, x, 1], np.float32(0)), np.float32(flow.shape[0] - 1.001))
     u = min(max(np.float32(x) + flow[y, x, 0], np.float32(0)), np.float32(flow.shape[1] - 1.001))
     row, column = np.uint32(v), np.uint32(u)

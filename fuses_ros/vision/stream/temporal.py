@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ CUBIC = -0.75  # the parameter of Keys' kernel, as OpenCV has it
 MEMORY_CAP = 6.0  # the most that the past may hold against a class, so that it can be outvoted
 FADE_FROM = 3.5  # the past fades from a cell where its best class now costs this much
 FADE_TO = 4.5  # and is gone where it costs this much
+UNTRUSTED_STRENGTH = 0.3  # of carried costs, where the flow is not trusted at all
 FLOW_PIXELS_PER_CELL = 6  # a grid with more counts as coarse
 
 
@@ -35,10 +37,14 @@ def carry(past: CostGrid, motion: Motion) -> CostGrid:
     """An earlier frame's costs, moved to a frame that the network has not seen.
 
     A coarse grid comes out twice as fine, so that an object can move against its background.
+    Where the flow is not trusted the costs shrink, and the image and the neighbours decide more.
     """
     zoom = 2 if len(past.costs) * FLOW_PIXELS_PER_CELL < motion.trust.size else 1
     grid = past._replace(shape=(zoom * past.shape[0], zoom * past.shape[1]))
-    return grid._replace(costs=_warp(past.costs, _in_cells(motion.flow, grid), zoom))
+    costs = _warp(past.costs, _in_cells(motion.flow, grid), zoom)
+    trust = to_cells(motion.trust, grid.shape, grid.placement).ravel()
+    _scale(costs, UNTRUSTED_STRENGTH + (1 - UNTRUSTED_STRENGTH) * trust)
+    return grid._replace(costs=costs)
 
 
 def lean(grid: CostGrid, labels: np.ndarray, frame_uncertainty: float, weight: float) -> None:
@@ -80,7 +86,7 @@ def _in_columns(past: CostGrid, classes: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def _cubic_taps(position: np.float32, size: int) -> tuple[tuple[int, ...], tuple[np.float32, ...]]:
+def _cubic_taps(position: np.float32, size: int) -> tuple[Any, tuple[np.float32, ...]]:
     """The four cells around a position, and their shares by Keys' cubic."""
     position = min(max(position, np.float32(0)), np.float32(size - 1))
     cell, one, a = np.int64(position), np.float32(1), np.float32(CUBIC)
@@ -122,8 +128,17 @@ def _warp(past: np.ndarray, flow: np.ndarray, zoom: int) -> np.ndarray:
 
 
 @kernel
+def _scale(costs: np.ndarray, factors: np.ndarray) -> None:
+    """Multiply each cell's costs by its factor. The padding stays as it is."""
+    for cell in range(len(costs)):
+        for k in range(0, costs.shape[1], FLOATS):
+            own = load(costs, cell, k)
+            store(costs, cell, k, where_less(own, PADDING_COST / 2, own * factors[cell], own))
+
+
+@kernel
 def _mix(own: np.ndarray, past: np.ndarray, weights: np.ndarray) -> None:
-    """Overwrite `past` with its mix with `own`. Both: (cells, padded classes), with a least of 0."""
+    """Overwrite `past` with its mix with `own`. Both: (cells, padded classes), least 0."""
     for cell in range(len(own)):
         rivals = splat(np.float32(np.inf))
         for k in range(0, own.shape[1], FLOATS):
