@@ -187,8 +187,13 @@ def _choose(comparison: str) -> _Operation:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
-def _overload(python_operator: Any, operation: _Operation) -> None:
-    compiled = _lanewise(operation)
+def _overload(python_operator: Any, operation: Any) -> None:
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        # Pixel kernels may fuse a product with a sum. The solvers' float64 stays strict IEEE.
+        fusing = isinstance(left.type.element, ir.FloatType)
+        return operation(builder, left, right, flags=["contract"] * fusing)
+
+    compiled = _lanewise(emit)
 
     @overload(python_operator)
     def _(left, right):  # type: ignore[no-untyped-def]  # Numba compares the two signatures

@@ -138,11 +138,9 @@ def _upsample(
     cells: _Cells, planes: Planes, rows: _Axis, columns: _Axis, votes: PixelVotes
 ) -> None:
     height, width = cells.winner.shape
-    contenders, colors = np.empty(TAPS * TAPS, np.int64), np.empty((TAPS * TAPS, 3), np.float32)
-    costs, weights = (
-        np.empty((TAPS * TAPS, TAPS * TAPS), np.float32),
-        np.empty((TAPS * TAPS, FLOATS), np.float32),
-    )
+    contenders, colors = np.empty(TAPS * TAPS, np.int64), np.empty((TAPS * TAPS, 4), np.float32)
+    costs = np.empty((TAPS * TAPS, TAPS * TAPS), np.float32)  # less the first contender's
+    weights = np.empty((TAPS * TAPS, FLOATS), np.float32)
     for v in range(height + 1):
         for u in range(width + 1):
             top, bottom, left, right = (
@@ -167,10 +165,15 @@ def _upsample(
             for tap in range(TAPS * TAPS):
                 row = np.uint64(min(max(v - 2 + tap // TAPS, 0), height - 1))
                 column = np.uint64(min(max(u - 2 + tap % TAPS, 0), width - 1))
+                # |pixel - cell|^2 is expanded, so that a tap takes three products and no difference.
+                colors[tap, 3] = COLOR_SCALE**2
                 for channel in range(3):
-                    colors[tap, channel] = cells.color[row, column, channel]
-                for n in range(count):
-                    costs[n, tap] = cells.costs[row * np.uint64(width) + column, contenders[n]]
+                    value = cells.color[row, column, channel]
+                    colors[tap, channel] = np.float32(-2) * value
+                    colors[tap, 3] += value * value
+                cell = row * np.uint64(width) + column
+                for n in range(1, count):
+                    costs[n, tap] = cells.costs[cell, contenders[n]] - cells.costs[cell, contenders[0]]
             for y in span(top, bottom):
                 for x in range(left, right, FLOATS):
                     luma, blue, red = (
@@ -178,20 +181,29 @@ def _upsample(
                         load(planes.blue, y, x),
                         load(planes.red, y, x),
                     )
-                    mass = splat(np.float32(0))
-                    for tap in range(TAPS * TAPS):
-                        a, b, c = luma - colors[tap, 0], blue - colors[tap, 1], red - colors[tap, 2]
-                        nearness = (
-                            load(columns.nearness, tap % TAPS, x) * rows.nearness[tap // TAPS, y]
-                        )
-                        weight = nearness / (a * a + b * b + c * c + COLOR_SCALE**2)
-                        store(weights, tap, 0, weight)
-                        mass += weight
-                    least = second = best = splat(np.float32(np.inf))
-                    for n in range(count):
-                        cost = splat(np.float32(0))
-                        for tap in range(TAPS * TAPS):
-                            cost += load(weights, tap, 0) * costs[n, tap]
+                    square = luma * luma + blue * blue + red * red
+                    mass = cost = least = splat(np.float32(0))
+                    for i in range(TAPS):
+                        row_mass = row_cost = splat(np.float32(0))
+                        for j in range(TAPS):
+                            tap = i * TAPS + j
+                            distance = square + colors[tap, 3] + luma * colors[tap, 0]
+                            distance = distance + blue * colors[tap, 1] + red * colors[tap, 2]
+                            weight = load(columns.nearness, j, x) / distance
+                            store(weights, tap, 0, weight)
+                            row_mass += weight
+                            row_cost += weight * costs[1, tap]
+                        mass += row_mass * rows.nearness[i, y]
+                        cost += row_cost * rows.nearness[i, y]
+                    best, second = splat(np.float32(contenders[0])), splat(np.float32(np.inf))
+                    for n in range(1, count):
+                        if n > 1:
+                            cost = splat(np.float32(0))
+                            for i in range(TAPS):
+                                row_cost = splat(np.float32(0))
+                                for tap in range(i * TAPS, (i + 1) * TAPS):
+                                    row_cost += load(weights, tap, 0) * costs[n, tap]
+                                cost += row_cost * rows.nearness[i, y]
                         best = where_less(cost, least, contenders[n], best)
                         second = minimum(second, maximum(least, cost))
                         least = minimum(least, cost)
@@ -204,6 +216,14 @@ def _upsample(
 @inlined
 def _contenders(winner: np.ndarray, v: int, u: int, found: np.ndarray) -> int:
     """Put the classes that win any of the 4x4 cells in `found`, and count them."""
+    if 2 <= v < winner.shape[0] - 1 and 2 <= u < winner.shape[1] - 1:
+        first, others = winner[v, u], 0
+        for i in range(TAPS):
+            for j in range(TAPS):
+                others |= winner[np.uint64(v - 2 + i), np.uint64(u - 2 + j)] ^ first
+        if not others:
+            found[0] = first
+            return 1
     count = 0
     for row in span(max(v - 2, 0), min(v + 2, winner.shape[0])):
         for column in span(max(u - 2, 0), min(u + 2, winner.shape[1])):
