@@ -19,6 +19,7 @@ from .search import Search
 from .spheres import normalized
 from .staircase import Staircase
 
+BRIEF_NODES = 64  # a core this small is closed sooner by branching than by a long climb
 QUICK_TOLERANCE = 1e-3
 QUICK_SWEEPS = 3
 
@@ -54,7 +55,7 @@ def _run(search: Search, quick: bool) -> None:
         point[:, rank - 1] = np.random.default_rng(0).uniform(-0.1, 0.1, core.num_nodes)
         point = normalized(point)
     stairs = Staircase(search, core.graph, field, point, rank)
-    if quick and not core.repulsion:
+    if quick and (not core.repulsion or core.num_nodes <= BRIEF_NODES):
         stairs.optimize(QUICK_TOLERANCE, QUICK_SWEEPS)
         stairs.certify()
     else:

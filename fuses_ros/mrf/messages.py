@@ -20,7 +20,7 @@ PATIENCE = 10  # rounds over which progress is judged
 WORTHWHILE = 0.02  # the share of the gap that so many rounds must close
 
 
-class _State(NamedTuple):
+class State(NamedTuple):
     messages: np.ndarray  # (M, K): the last one sent along each edge, whichever way
     members: np.ndarray
     first: np.ndarray
@@ -36,41 +36,42 @@ def trws(search: Search) -> tuple[np.ndarray, float] | None:
     Returns the labels of the components that it closed, with -1 elsewhere, and how far from
     optimal they may be in all.
     """
-    state = _exchange(search, reweighted=True)
+    state = exchange(search, reweighted=True)
     if state is None or search.solved or search.budget.exhausted:
         return None
     sizes = np.diff(state.first)
     gaps = state.energies - state.bounds
-    still_open = gaps > _allowance(search) * sizes
+    still_open = gaps > allowance(search) * sizes
     state.labels[state.members[np.repeat(still_open, sizes)]] = -1
     return state.labels, float(gaps[~still_open].sum())
 
 
 def lbp(search: Search) -> None:
     """Pass messages until the energy stops falling. Proves nothing."""
-    _exchange(search, reweighted=False)
+    exchange(search, reweighted=False)
 
 
-def _allowance(search: Search) -> float:
+def allowance(search: Search) -> float:
     """The gap for each node at which a component counts as closed."""
     return 0.0 if search.labels is None else search.tolerance / (2 * search.core.num_nodes)
 
 
-def _exchange(search: Search, reweighted: bool) -> _State | None:
+def exchange(search: Search, reweighted: bool) -> State | None:
+    """Pass messages on the core until they stall. None if there is no time for one round."""
     if not search.affords(sweeps=10, calls=4):
         return None
     core, (members, first) = search.core, components(search.core.graph)
     messages = np.zeros((len(core.edges), core.costs.shape[1]))
     trial, labels = np.empty((2, core.num_nodes), np.int32)
     energies, bounds = np.full(len(first) - 1, np.inf), np.full(len(first) - 1, -np.inf)
-    state = _State(messages, members, first, trial, labels, energies, bounds)
+    state = State(messages, members, first, trial, labels, energies, bounds)
     precision = core.rounding_margin(1.0)
     history: list[float] = []
     for _ in search.budget.paced(
         search.options.max_iterations, search.seconds(6), search.seconds(1)
     ):
         energy, bound, busy = _round(
-            core.costs, core.graph, state, reweighted, _allowance(search), precision
+            core.costs, core.graph, state, reweighted, allowance(search), precision
         )
         search.iterations += 1
         if not history:
@@ -92,35 +93,35 @@ def _exchange(search: Search, reweighted: bool) -> _State | None:
 def _round(
     costs: np.ndarray,
     graph: Graph,
-    state: _State,
+    state: State,
     reweighted: bool,
-    allowance: float,
+    slack: float,
     precision: float,
 ) -> tuple[float, float, bool]:
     """Pass both ways through each open component. Returns energy, bound and whether any is open."""
     scratch, summed_energy, summed_bound, busy = np.empty((2, costs.shape[1])), 0.0, 0.0, False
     for c in range(len(state.bounds)):
         nodes = state.members[state.first[c] : state.first[c + 1]]
-        if state.energies[c] - state.bounds[c] > allowance * len(nodes):
+        if state.energies[c] - state.bounds[c] > slack * len(nodes):
             for forward in (True, False):
-                bound, magnitude = _pass(
+                bound, magnitude = send_all(
                     costs, graph, state.messages, nodes, forward, reweighted, scratch
                 )
                 if reweighted:
                     state.bounds[c] = max(state.bounds[c], bound - precision * magnitude)
-            energy = _decode(costs, graph, state, nodes, scratch)
+            energy = decode(costs, graph, state, nodes, scratch)
             if energy < state.energies[c]:
                 state.energies[c] = energy
                 for i in nodes:
                     state.labels[i] = state.trial[i]
-            busy |= state.energies[c] - state.bounds[c] > allowance * len(nodes)
+            busy |= state.energies[c] - state.bounds[c] > slack * len(nodes)
         summed_energy += state.energies[c]
         summed_bound += state.bounds[c]
     return summed_energy, summed_bound, busy
 
 
 @kernel
-def _pass(
+def send_all(
     costs: np.ndarray,
     graph: Graph,
     messages: np.ndarray,
@@ -178,8 +179,8 @@ def _send(messages: np.ndarray, e: int, weight: float, share: float, scratch: np
 
 
 @kernel
-def _decode(
-    costs: np.ndarray, graph: Graph, state: _State, nodes: np.ndarray, scratch: np.ndarray
+def decode(
+    costs: np.ndarray, graph: Graph, state: State, nodes: np.ndarray, scratch: np.ndarray
 ) -> float:
     """Label the nodes in order, given earlier labels and later messages. Returns the energy."""
     energy, trial = 0.0, state.trial

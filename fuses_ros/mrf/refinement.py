@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from .branching import branch
 from .messages import lbp, trws
 from .moves import anneal, expansion
 from .reduction import decide_by_cut, decide_locally
@@ -21,6 +22,7 @@ def refined(search: Search, name: str, first_answer: Callable[[Search], object])
     if search.core.num_nodes >= CUT_PAYS_FROM:
         run_step(search, "cut", reduce_by_cut)
     run_step(search, "lp", _tighten, 0.6 if search.core.repulsion else 1.0)
+    run_step(search, "branch", branch, 0.7)
     run_step(search, "moves", _move)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .branching import branch
 from .budget import Budget
 from .dars import dars
 from .exact import exact
@@ -106,7 +107,7 @@ def warm_up(method: str = "fuses", refine: bool = True) -> None:
     _require_method(method)
     steps = [Search.prove_floor, _SOLVERS[method]]
     if refine or method == "exact":
-        steps += [reduce_locally, quick_fuses, reduce_by_cut, trws, expansion, anneal]
+        steps += [reduce_locally, quick_fuses, reduce_by_cut, trws, branch, expansion, anneal]
     ring = np.array([[0, 1], [1, 2], [0, 2]])
     for step in steps:
         # Frustration sends a staircase through all of its tests.

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from fuses_ros.mrf import METHODS, PottsMRF, budget, load_problem, solve
+from fuses_ros.mrf import METHODS, PottsMRF, branching, budget, load_problem, solve
 from fuses_ros.mrf.fuses import paper_constant
 
 from .problems import energies, grid_arrays, optimum, random_arrays
@@ -113,6 +113,19 @@ def test_exact_is_not_blinded_by_a_huge_weight_or_a_zero_optimum(refine):
     ).optimal
 
 
+@pytest.mark.parametrize("work", [1000, 3000, 10_000, 10**7])
+def test_branching_is_sound_wherever_it_stops_and_ends_on_the_optimum(work, monkeypatch):
+    monkeypatch.setattr(branching, "MAX_WORK", work)
+    branched = 0
+    for seed in range(8):
+        arrays = grid_arrays(seed, 5 + seed % 2, 3, low=-1.0)
+        solution = solve(PottsMRF(*arrays))
+        assert_sound(solution, arrays, solve(PottsMRF(*arrays), "exact", refine=False).energy)
+        assert solution.optimal or work < 10**7
+        branched += "branch" in [step.name for step in solution.steps]
+    assert branched >= 4
+
+
 def test_known_optima(shared):
     paths = sorted((shared / "data/mrf").glob("*.npz"))
     assert paths
@@ -121,10 +134,7 @@ def test_known_optima(shared):
         least, alone, refined = known["optimal_energy"], solve(mrf, refine=False), solve(mrf)
         assert alone.lower_bound == pytest.approx(known["sdp_value"], rel=2e-4), path.name
         assert refined.lower_bound <= least
-        if path.name.startswith("mixed"):
-            assert refined.energy <= least + 0.02 * abs(least)
-        else:
-            assert refined.optimal and refined.energy == pytest.approx(least, rel=1e-6)
+        assert refined.optimal and refined.energy == pytest.approx(least, rel=1e-6)
 
 
 def test_the_papers_table_is_reproduced(shared):
