@@ -50,7 +50,9 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["models/*", "vision/*.yaml", "ros/*.xml", "py.typed"]},
+    package_data={
+        PACKAGE: ["models/*", "vision/*.yaml", "vision/potentials/*.npz", "ros/*.xml", "py.typed"]
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),

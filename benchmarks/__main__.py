@@ -9,9 +9,11 @@ from functools import partial
 
 from fuses_ros.evaluation.tables import Rows, markdown
 
-from . import deadline, node, offline, pipeline, solver
+from . import accuracy, deadline, node, offline, pipeline, solver
 
 BENCHMARKS: dict[str, Callable[[], Rows]] = {
+    "accuracy_stills": accuracy.stills,
+    "accuracy_videos": accuracy.videos,
     "budget": solver.budget,
     "scaling": solver.scaling,
     "model": pipeline.model,
@@ -29,11 +31,15 @@ BENCHMARKS: dict[str, Callable[[], Rows]] = {
     "network_every": offline.network_every,
     "memory": offline.memory,
 }
+GROUPS = {"accuracy": ["accuracy_stills", "accuracy_videos"]}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"of {', '.join(BENCHMARKS)} (default: all)")
-    names = parser.parse_args().names or BENCHMARKS
+    parser.add_argument(
+        "names", nargs="*", help=f"of {', '.join([*GROUPS, *BENCHMARKS])} (default: all)"
+    )
+    asked = parser.parse_args().names or list(BENCHMARKS)
+    names = [name for given in asked for name in GROUPS.get(given, [given])]
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"no benchmark is named {unknown.pop()}")
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"

@@ -1,6 +1,7 @@
 """Make the paper's table and figures for every solver and for the installed peers.
 
-Problems are read from files, or built from images by the paper's recipe. Times
+Problems are read from files, or built from images: the family `paper` by the
+paper's recipe and `learned` by our default, unless --preset picks one. Times
 start from plain arrays. Run it on an idle machine.
 
 example: fuses bench problems --methods fuses+refine bkgco --figures figures
@@ -27,6 +28,7 @@ from .arguments import (
 )
 
 ENTRANTS = ("fuses+refine", *SOLVERS, "bkgco", "pytoulbar2")
+FAMILIES = {"paper": "paper", "default": "learned"}  # of the problems that each preset builds
 FIGURE_PROBLEMS = 4
 FIGURE_SIZES = (0.25, 0.5, 1.0, 2.0, 4.0)  # of the superpixel count
 
@@ -76,7 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_force(parser)
     add_json(parser)
-    add_settings(parser, only=["model", "superpixels"])
+    add_settings(parser, only=["model", "superpixels", "preset"])
 
 
 def run(args: argparse.Namespace) -> None:
@@ -137,19 +139,29 @@ def _from_images(args: argparse.Namespace) -> tuple[list[Any], Any]:
     from ..evaluation.solver_bench import solved_case
     from ..media.sources import open_source
     from ..vision.segmenter import Segmenter
+    from ..vision.superpixels import has_method
 
     frames = itertools.chain.from_iterable(open_source(str(path)) for path in args.inputs)
     images = [frame.bgr for frame in itertools.islice(frames, args.max_frames)]
     if not images:
         raise ValueError(f"{args.inputs[0]}: holds no problems, and no image that can be read")
-    paper = Segmenter(preset="paper", **chosen_settings(args))
-    tell_guesses(paper.network)
-    count = paper.settings.superpixels
-    cases = [solved_case(f"paper{count}", paper(image).problem, args.limit_ms) for image in images]
+    segmenter, cases = Segmenter(**chosen_settings(args, preset="default")), []
+    tell_guesses(segmenter.network)
+    count, presets = (
+        segmenter.settings.superpixels,
+        [args.preset] if args.preset else list(FAMILIES),
+    )
+    if not args.preset and not has_method("lsc"):
+        print("fuses: leaving out the paper's recipe: this OpenCV has no LSC", file=sys.stderr)
+        presets.remove("paper")
+    recipes = [segmenter.with_settings(preset=preset) for preset in presets]
+    for recipe in recipes:
+        family = f"{FAMILIES[recipe.settings.preset]}{count}"
+        cases += [solved_case(family, recipe(image).problem, args.limit_ms) for image in images]
     resized = (
-        paper.with_settings(superpixels=min(max(round(count * size), 1), 100_000))
+        recipes[0].with_settings(superpixels=min(max(round(count * size), 1), 100_000))
         for size in FIGURE_SIZES
     )
     return cases, (
-        [segmenter(image).problem for image in images[:FIGURE_PROBLEMS]] for segmenter in resized
+        [recipe(image).problem for image in images[:FIGURE_PROBLEMS]] for recipe in resized
     )

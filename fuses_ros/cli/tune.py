@@ -2,6 +2,7 @@
 
 It fits on the first two thirds of the frames, reports on the rest, and writes a
 parameter file for the node. The temporal weight is fitted only with --drive.
+If the fit is no better on the rest, the file gets the defaults or your own weights.
 
 example: fuses tune frames --model net.onnx --output tuned.yaml
 """
@@ -12,7 +13,7 @@ import argparse
 from pathlib import Path
 
 from ..files import to_json, write_text
-from ..settings import parameter_file
+from ..settings import Settings, parameter_file
 from .arguments import (
     add_dataset,
     add_force,
@@ -24,7 +25,12 @@ from .arguments import (
     tell_guesses,
 )
 
-TITLES = {"network": "network alone", "before": "before tuning", "tuned": "tuned"}
+TITLES = {
+    "network": "network alone",
+    "before": "before tuning",
+    "tuned": "tuned",
+    "defaults": "the defaults",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,17 +74,23 @@ def run(args: argparse.Namespace) -> None:
     samples = tuning.load_samples(segmenter, dataset, frames, args.drive)
     with tqdm(desc="fitting", unit=" trials", leave=False, disable=None) as bar:
         weights = tuning.fit(segmenter, dataset, samples[: len(fitted)], bar.update)
-    entrants = None, segmenter, segmenter.with_settings(**weights)
-    results = {
-        name: tuning.score(entrant, dataset, samples[len(fitted) :])
-        for name, entrant in zip(TITLES, entrants, strict=True)
-    }
+    entrants = {"network": None, "before": segmenter, "tuned": segmenter.with_settings(**weights)}
+    held = samples[len(fitted) :]
+    results = {name: tuning.score(entrant, dataset, held) for name, entrant in entrants.items()}
+    fitted_weights, defaults = weights, {name: getattr(Settings(), name) for name in weights}
+    results["defaults"] = tuning.score(segmenter.with_settings(**defaults), dataset, held)
+    # Of equals the first is taken, so a fit that gains nothing changes nothing.
+    started = {name: getattr(segmenter.settings, name) for name in weights}
+    options = {"defaults": defaults, "before": started, "tuned": weights}
+    written = tuning.best_of({name: results[name] for name in options})
+    weights = options[written]
     write_text(args.output, parameter_file(given | weights))
     if args.json:
         print(
             to_json(
                 {
                     "weights": weights,
+                    "written": written,
                     "fitted_frames": len(fitted),
                     "held_out_frames": len(held_out),
                     "held_out": results,
@@ -89,14 +101,13 @@ def run(args: argparse.Namespace) -> None:
         return
     print(
         f"Fitted on {len(fitted)} frames: "
-        + ", ".join(f"{name} {value:g}" for name, value in weights.items())
+        + ", ".join(f"{name} {value:g}" for name, value in fitted_weights.items())
     )
     print(
         f"\nOn the {len(held_out)} frames that were held out:\n\n"
         f"{tables.markdown(tables.score_rows(results, TITLES))}\n"
     )
-    if results["tuned"]["miou"] < results["before"]["miou"]:
-        print(
-            "The fit did not raise their mIoU: label more frames, or keep the weights that you had."
-        )
+    if written != "tuned":
+        kept = "the defaults" if written == "defaults" else "the weights that you gave"
+        print(f"The fit was no better on them, so the file has {kept}. Label more frames.")
     print(f"Wrote {args.output}: give it to the launch file as params_file, or here as --params.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,6 +87,17 @@ def score(
     }
 
 
+def best_of(results: Mapping[str, Mapping[str, Any]]) -> str:
+    """The name of the best scores among those whose mIoU is no lower than the first one's."""
+    least = next(iter(results.values()))["miou"]
+    eligible = [name for name, scores in results.items() if scores["miou"] >= least]
+    return max(eligible, key=lambda name: _merit(results[name]))
+
+
+def _merit(scores: Mapping[str, Any]) -> float:
+    return scores["miou"] - FLICKER_PRICE * (scores["flicker"] or 0.0)
+
+
 def fit(
     segmenter: Segmenter,
     dataset: Dataset,
@@ -102,7 +113,7 @@ def fit(
     def merit(values: dict[str, float]) -> float:
         if (key := tuple(values.values())) not in merits:
             scores = score(segmenter.with_settings(**values), dataset, samples)
-            merits[key] = scores["miou"] - FLICKER_PRICE * (scores["flicker"] or 0.0)
+            merits[key] = _merit(scores)
             on_trial()
         return merits[key]
 

@@ -1,7 +1,7 @@
 """Branch and bound on the few nodes that the LP relaxation leaves open.
 
 Each small component is searched depth first. A branch gives a node one label or forbids it, and
-TRW-S bounds each branch, starting from the messages that the last one left: its bound holds for any.
+TRW-S bounds each branch, starting from the messages that the last one left. Any will do.
 """
 
 from __future__ import annotations
@@ -42,11 +42,14 @@ def branch(search: Search) -> None:
         return
     core, work, sizes = search.core, 0, np.diff(state.first)
     costs, precision, slack = core.costs.copy(), core.rounding_margin(1.0), allowance(search)
-    unsolved = np.flatnonzero((state.energies - state.bounds > slack * sizes) & (sizes <= MAX_NODES))
+    unsolved = np.flatnonzero(
+        (state.energies - state.bounds > slack * sizes) & (sizes <= MAX_NODES)
+    )
     for c in unsolved[np.argsort(sizes[unsolved], kind="stable")]:
         rows = DEPTH_PER_NODE * sizes[c]
         tree = _Tree(
-            *np.zeros((2, rows), np.int64),
+            np.zeros(rows, np.int64),
+            np.zeros(rows, np.int64),
             np.zeros(rows, bool),
             np.zeros(rows),
             np.zeros((rows, costs.shape[1])),
@@ -54,7 +57,9 @@ def branch(search: Search) -> None:
             np.full(1, np.inf),
         )
         estimate = search.seconds(6 * (WORK_PER_CALL + ROUNDS * sizes[c] / 4) / core.num_nodes)
-        for _ in search.budget.paced((MAX_WORK - work) // WORK_PER_CALL, estimate, search.seconds(2, 3)):
+        for _ in search.budget.paced(
+            (MAX_WORK - work) // WORK_PER_CALL, estimate, search.seconds(2, 3)
+        ):
             visits, done = _explore(costs, core.graph, state, tree, c, slack * sizes[c], precision)
             work += visits
             if done or work >= MAX_WORK:

@@ -115,7 +115,9 @@ def results_over_ros(
             listener.create_subscription(
                 DiagnosticArray if part == "stats" else Image, topic, partial(keep, part), 30
             )
-        listener.create_subscription(Image, "/fuses/network_labels", lambda m: answers.append(m), 30)
+        listener.create_subscription(
+            Image, "/fuses/network_labels", lambda m: answers.append(m), 30
+        )
         listener.create_subscription(
             DiagnosticArray,
             "/camera/stats",

@@ -15,6 +15,7 @@ from ..mrf.graph import merged_edges
 from ..simd import FLOATS, differing, load, lowest_bit, splat, store
 from .placement import Taps, between, bilinear_taps, nearest_cells
 from .scores import CostGrid
+from .sets import join, number_sets
 from .snapping import PixelVotes
 
 CLASS_BITS = 10  # a run's key is its superpixel, then its class in this many bits
@@ -145,32 +146,6 @@ def _find_runs(
 
 
 @inlined
-def _root(parent: np.ndarray, i: int) -> int:
-    node = parent[i]
-    while parent[node] != node:
-        parent[node] = parent[parent[node]]
-        node = parent[node]
-    return node
-
-
-@inlined
-def _join(parent: np.ndarray, i: int, j: int) -> None:
-    a, b = _root(parent, i), _root(parent, j)
-    parent[max(a, b)] = min(a, b)
-
-
-@inlined
-def _number_sets(parent: np.ndarray) -> int:
-    """Replace each entry by its set's number, and count the sets. A parent precedes its child."""
-    count = 0
-    for i in range(len(parent)):
-        is_root = parent[i] == i
-        parent[i] = count if is_root else parent[parent[i]]
-        count += is_root
-    return count
-
-
-@inlined
 def _overlaps(runs: Runs, y: int, found: np.ndarray) -> np.uint64:
     """List the runs of row y - 1 and of row y that overlap, and for how many pixels; count them."""
     above, below = np.uint64(runs.first[max(y - 1, 0)]), np.uint64(runs.first[y])
@@ -248,7 +223,7 @@ def _connect(runs: Runs, keys: np.ndarray) -> tuple[np.ndarray, ...]:
             above, below, length = overlaps[n, 0], overlaps[n, 1], overlaps[n, 2]
             same, own = keys[above] == keys[below], of_run[below]
             if same & (own != unset) & (own != of_run[above]):
-                _join(parent, own, of_run[above])
+                join(parent, own, of_run[above])
             of_run[below] = of_run[above] if same else own
             overlaps[borders, 0], overlaps[borders, 1], overlaps[borders, 2] = above, below, length
             borders += np.uint64(not same)
@@ -257,7 +232,7 @@ def _connect(runs: Runs, keys: np.ndarray) -> tuple[np.ndarray, ...]:
                 of_run[run], parent[pieces], piece_keys[pieces] = pieces, pieces, keys[run]
                 pieces += np.uint32(1)
         _touch_row(pairs, runs, y, of_run, overlaps, borders)
-    count = _number_sets(parent[:pieces])
+    count = number_sets(parent[:pieces])
     for piece in range(pieces):
         piece_keys[parent[piece]] = piece_keys[piece]
     for run in range(len(keys)):
@@ -325,8 +300,8 @@ def _absorb_small(
                 host[small], unlikeness[small] = large, distance
     merged = np.arange(count).astype(np.uint32)
     for i in range(count):
-        _join(merged, i, host[i])
-    kept = _number_sets(merged)
+        join(merged, i, host[i])
+    kept = number_sets(merged)
     new_classes, new_sums = np.empty(kept, np.int32), np.zeros((kept, 7), np.int64)
     for i in range(count):
         new_classes[merged[i]] = classes[i]

@@ -165,7 +165,7 @@ def _upsample(
             for tap in range(TAPS * TAPS):
                 row = np.uint64(min(max(v - 2 + tap // TAPS, 0), height - 1))
                 column = np.uint64(min(max(u - 2 + tap % TAPS, 0), width - 1))
-                # |pixel - cell|^2 is expanded, so that a tap takes three products and no difference.
+                # |pixel - cell|^2 is expanded, so that a tap takes only three products.
                 colors[tap, 3] = COLOR_SCALE**2
                 for channel in range(3):
                     value = cells.color[row, column, channel]
@@ -173,7 +173,9 @@ def _upsample(
                     colors[tap, 3] += value * value
                 cell = row * np.uint64(width) + column
                 for n in range(1, count):
-                    costs[n, tap] = cells.costs[cell, contenders[n]] - cells.costs[cell, contenders[0]]
+                    costs[n, tap] = (
+                        cells.costs[cell, contenders[n]] - cells.costs[cell, contenders[0]]
+                    )
             for y in span(top, bottom):
                 for x in range(left, right, FLOATS):
                     luma, blue, red = (

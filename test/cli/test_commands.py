@@ -147,6 +147,18 @@ def test_tune_undoes_bad_weights_with_one_network_run_a_frame(fuses, tmp_path, s
     assert tuned == found["weights"] and Segmenter(**tuned).settings.smoothing == tuned["smoothing"]
 
 
+def test_tune_keeps_the_defaults_if_the_fit_fails_on_the_held_out_frames(fuses, tmp_path, street):
+    """The frames to fit are labelled by heavy smoothing, and the rest by the defaults."""
+    usual = Segmenter()
+    teachers = [usual.with_settings(smoothing=16, thin_protection=0)] * 4 + [usual] * 2
+    frames = [
+        (bgr, teacher(bgr).labels) for (bgr, _), teacher in zip(street, teachers, strict=False)
+    ]
+    found = json.loads(fuses("tune", write_labelled(tmp_path / "set", frames), "--json").out)
+    assert found["held_out"]["tuned"]["miou"] < found["held_out"]["defaults"]["miou"] == 100
+    assert Segmenter(**read_parameter_file(Path("tuned.yaml"))).settings == usual.settings
+
+
 def test_bench_on_problems(fuses, tmp_path):
     pytest.importorskip("matplotlib")
     for seed in range(2):
@@ -166,10 +178,8 @@ def test_bench_on_problems(fuses, tmp_path):
 @needs_contrib
 def test_bench_on_images(fuses, tmp_path, street):
     folder = write_labelled(tmp_path / "set", street[:2])
-    assert (
-        "paper200 (2)"
-        in fuses("bench", folder, "--superpixels", 200, "--methods", "fuses", "--repeats", 1).out
-    )
+    out = fuses("bench", folder, "--superpixels", 200, "--methods", "fuses", "--repeats", 1).out
+    assert "paper200 (2)" in out and "learned200 (2)" in out
 
 
 @pytest.mark.parametrize("ros", [False, True])

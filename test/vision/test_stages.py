@@ -113,24 +113,6 @@ def test_edges_and_pooling(cut, min_area):
     )
 
 
-def test_look_alike_support_is_a_kernel_vote():
-    rng = np.random.default_rng(0)
-    features, column, area = (
-        rng.normal(size=(300, 5)),
-        rng.integers(4, size=300),
-        rng.uniform(1, 200, 300),
-    )
-    bells = np.maximum(1 - ((features[:, None] - features) ** 2).sum(2) / 8, 0) ** 4
-    votes = (bells * area) @ np.eye(5)[column]
-    voice, turnout = rng.uniform(1, 2, 5), votes.sum(1, keepdims=True)
-    expected = (
-        votes * voice / (votes @ voice)[:, None] * turnout / (turnout + potentials.CONTEXT_DOUBT)
-    )
-    np.testing.assert_allclose(
-        potentials._look_alike_support(features, column, area, voice), expected, atol=1e-5
-    )
-
-
 @pytest.mark.parametrize("method", ["slic", "lsc", "opencv_slic", "seeds"])
 def test_superpixels_follow_edges(street, method):
     if method != "slic" and not has_method("lsc"):

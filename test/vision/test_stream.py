@@ -1,5 +1,6 @@
 """Flow, carried evidence and the deadline. A gate on the real network stands for its slowness."""
 
+import contextlib
 import gc
 import os
 import sys
@@ -206,7 +207,11 @@ def test_the_networks_threads_give_way_with_a_deadline(street):
     def lowered():
         threads = (int(path.name) for path in Path("/proc/self/task").iterdir())
         own = os.getpriority(os.PRIO_PROCESS, 0)
-        return {thread for thread in threads if os.getpriority(os.PRIO_PROCESS, thread) > own}
+        found = set()
+        for thread in threads:
+            with contextlib.suppress(ProcessLookupError):  # an earlier test's, which has ended
+                found |= {thread} if os.getpriority(os.PRIO_PROCESS, thread) > own else set()
+        return found
 
     before, segmenter = lowered(), Segmenter(threads=3)
     segmenter(street[0][0], 0.0)
@@ -228,3 +233,14 @@ def test_a_large_frame_is_worked_on_at_the_size_of_its_evidence(segmenter, stree
     planes = 8 * np.float32([1 - line, line])[:, ::2, ::2]
     fine = segmenter(200 * np.dstack([line] * 3), scores=Scores(planes.copy(), np.arange(2), True))
     assert fine.labels[:, 901:903].all() and fine.labels.mean() < 2 * line.mean()
+
+
+def test_a_small_thing_that_the_network_sees_only_now_and_then_is_not_lost(segmenter, street):
+    bgr, truth = (array.copy() for array in street[0])
+    patch = np.s_[190:222, 150:166]
+    bgr[patch] = (40, 40, 160)
+    seen = truth.copy()
+    seen[patch] = 9
+    for index in range(9):
+        labels = segmenter(bgr, index / 15, scores_of(seen if index % 3 == 2 else truth, 3)).labels
+        assert index % 3 != 2 or np.mean(labels[patch] == 9) > 0.5, index

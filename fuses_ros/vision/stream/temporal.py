@@ -13,13 +13,16 @@ from ..placement import Placement, inverse, nearest_cells, to_cells
 from ..scores import MAX_COST, PADDING_COST, CostGrid
 from .flow import Motion
 
-HYSTERESIS = 0.25  # cost by which the last label is preferred, so that near ties do not flicker
-MAX_HYSTERESIS = 1.5  # what that may add up to over time: a probability of 82 % wins in the end
+HYSTERESIS = 0.5  # cost by which the last label is preferred, so that near ties do not flicker
+MAX_HYSTERESIS = 2.2  # what that may add up to over time: a probability of 90 % wins in the end
 CUBIC = -0.75  # the parameter of Keys' kernel, as OpenCV has it
 MEMORY_CAP = 6.0  # the most that the past may hold against a class, so that it can be outvoted
+RARE_SHARE = 0.015  # of the cells; where a class this rare now wins, the past counts half
+SPECKLE_COST = 2.0  # unless it costs this much in the cells around, on average, and so is noise
+LEAST_MEMORY = 0.2  # the share of its weight that the past keeps against the rarest class
 FADE_FROM = 3.5  # the past fades from a cell where its best class now costs this much
 FADE_TO = 4.5  # and is gone where it costs this much
-UNTRUSTED_STRENGTH = 0.3  # of carried costs, where the flow is not trusted at all
+UNTRUSTED_STRENGTH = 0.5  # of carried costs, where the flow is not trusted at all
 FLOW_PIXELS_PER_CELL = 6  # a grid with more counts as coarse
 
 
@@ -29,7 +32,7 @@ def blend(grid: CostGrid, past: CostGrid, motion: Motion, weight: float) -> Cost
         return grid
     weights = to_cells(motion.trust, grid.shape, grid.placement).ravel() * np.float32(weight)
     costs = _warp(_in_columns(past, grid.classes), _in_cells(motion.flow, grid), 1)
-    _mix(grid.costs, costs, weights)
+    _mix(grid.costs, costs, weights, grid.shape[1])
     return grid._replace(costs=costs)
 
 
@@ -128,6 +131,18 @@ def _warp(past: np.ndarray, flow: np.ndarray, zoom: int) -> np.ndarray:
 
 
 @kernel
+def _shares(costs: np.ndarray) -> np.ndarray:
+    """The share of the cells that each column wins, (1, padded classes)."""
+    wins = np.zeros((1, costs.shape[1]), np.float32)
+    for k in range(0, costs.shape[1], FLOATS):
+        count = splat(np.float32(0))
+        for cell in range(len(costs)):
+            count += where_less(load(costs, cell, k), 1e-30, 1.0, 0.0)
+        store(wins, 0, k, count / len(costs))
+    return wins
+
+
+@kernel
 def _scale(costs: np.ndarray, factors: np.ndarray) -> None:
     """Multiply each cell's costs by its factor. The padding stays as it is."""
     for cell in range(len(costs)):
@@ -137,17 +152,28 @@ def _scale(costs: np.ndarray, factors: np.ndarray) -> None:
 
 
 @kernel
-def _mix(own: np.ndarray, past: np.ndarray, weights: np.ndarray) -> None:
-    """Overwrite `past` with its mix with `own`. Both: (cells, padded classes), least 0."""
+def _mix(own: np.ndarray, past: np.ndarray, weights: np.ndarray, width: int) -> None:
+    """Overwrite `past` with its mix with `own`. Both: (cells, padded classes), with a least of 0.
+
+    A network sees small things, such as far people, only now and then, and a mean over time would
+    remove them. So the past gives way where a rare class now wins a patch of cells.
+    """
+    last, commonness = len(own) - 1, np.square(_shares(own))
+    commonness /= commonness + np.float32(RARE_SHARE**2)
     for cell in range(len(own)):
-        rivals = splat(np.float32(np.inf))
+        rivals = usual = splat(np.float32(np.inf))
         for k in range(0, own.shape[1], FLOATS):
-            rivals = minimum(
-                rivals, where_less(load(past, cell, k), 1e-30, load(own, cell, k), np.inf)
-            )
+            now = load(own, cell, k)
+            around = load(own, max(cell - 1, 0), k) + load(own, min(cell + 1, last), k)
+            around += load(own, max(cell - width, 0), k) + load(own, min(cell + width, last), k)
+            expected = load(commonness, 0, k) + around * (0.25 / SPECKLE_COST)
+            usual = minimum(usual, where_less(now, 1e-30, expected, np.inf))
+            rivals = minimum(rivals, where_less(load(past, cell, k), 1e-30, now, np.inf))
         cost_of_previous_best = smallest(rivals)
-        fade = (np.float32(FADE_TO) - cost_of_previous_best) / np.float32(FADE_TO - FADE_FROM)
-        weight = weights[cell] * min(max(fade, np.float32(0)), np.float32(1))
+        share = (np.float32(FADE_TO) - cost_of_previous_best) / np.float32(FADE_TO - FADE_FROM)
+        if cost_of_previous_best > 0:
+            share = min(share, max(smallest(usual), np.float32(LEAST_MEMORY)))
+        weight = weights[cell] * min(max(share, np.float32(0)), np.float32(1))
         lowest = splat(np.float32(np.inf))
         for k in range(0, own.shape[1], FLOATS):
             now = load(own, cell, k)

@@ -1,0 +1,311 @@
+"""What the learned potentials know of regions and of their borders. No feature names a class.
+
+Lengths and areas are in pixels of an image of `REFERENCE_PIXELS`, and costs are for one pixel, in
+units of log odds. Most features lie between about -1 and 1.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...jit import inlined, kernel
+from ...simd import FLOATS, padded
+from ..regions import Regions
+from ..scores import CostGrid
+from ..sets import join, number_sets
+from ..snapping import LEAD_STEPS
+from .votes import KERNELS, look_alike_votes
+
+REFERENCE_PIXELS = 480 * 360
+TO_OPPONENT = np.array([[0.114, 0.587, 0.299], [0.886, -0.587, -0.299], [-0.148, -0.763, 0.911]])
+CANDIDATES = 3  # a region's cheapest classes, which the model weighs
+SETTLED_LEAD = 6.0  # a region whose class leads by this much keeps its costs as they are
+USUAL_DOUBT = 0.1  # the mean of exp(-lead / 2) in a frame whose uncertainty is 1
+MAX_UNCERTAINTY = 2.5
+VOTE_DOUBT = 100.0  # pixels of look-alikes at which their vote has half its strength
+VOTE_FEATURES = 24  # the first of a candidate's two features for each vote
+REGION_FEATURES, EDGE_FEATURES = VOTE_FEATURES + 2 * KERNELS, 23
+
+
+class Nodes(NamedTuple):
+    """One row for each region."""
+
+    costs: np.ndarray  # (N, K) float32, with 0 for the class that its pixels voted for
+    candidates: np.ndarray  # (N, CANDIDATES): its cheapest columns, repeating the last if K is less
+    odds: np.ndarray  # (N, CANDIDATES): their probabilities
+    pooled: np.ndarray  # (N, CANDIDATES): their costs in the network's cells, before snapping
+    area: np.ndarray
+    lead: np.ndarray  # of its class over the next
+    look: np.ndarray  # (N, 5): down, across, luma and the two colour differences
+
+
+class Classes(NamedTuple):
+    """One entry for each class of the frame."""
+
+    area: np.ndarray
+    thinness: np.ndarray  # its border's length over its area
+    traits: np.ndarray  # (K, 4): features for its share, thinness, mean lead and overlooked mass
+    height: np.ndarray  # (K, 2): the mean of its rows, and their deviation
+    confusion: np.ndarray  # (K, K): a feature for how much of the first might be the second
+
+
+class Shapes(NamedTuple):
+    """One entry for each region."""
+
+    perimeter: np.ndarray
+    patch: np.ndarray  # (N, 3): features for its connected patch of one class: area, lead, thinness
+
+
+class Features(NamedTuple):
+    nodes: Nodes
+    classes: Classes
+    lengths: np.ndarray  # of each edge's border
+    open: np.ndarray  # the regions that are not settled
+    of_candidates: np.ndarray  # (REGION_FEATURES, len(open) * CANDIDATES), padded to whole vectors
+    of_edges: np.ndarray  # (EDGE_FEATURES, M), likewise
+    contrast: np.ndarray  # each edge's squared colour difference
+
+
+def find_features(regions: Regions, grid: CostGrid) -> Features:
+    pixels = regions.shape[0] * regions.shape[1]
+    unit, count = math.sqrt(REFERENCE_PIXELS / pixels), len(grid.classes)
+    pooled = np.ascontiguousarray(regions.pool_costs(grid))
+    nodes = _nodes(
+        pooled, regions.column, regions.area, regions.lead, regions.centre, regions.color, unit
+    )
+    lengths = regions.lengths * unit
+    classes = _classes(nodes, regions.edges, lengths, count)
+    shapes = _shapes(nodes, regions.edges, lengths)
+    unsettled = np.flatnonzero(nodes.lead < SETTLED_LEAD)
+    votes = look_alike_votes(nodes.look, nodes.candidates, nodes.area, nodes.lead, count, unsettled)
+    # The frame's own: how unsure the network is, and how large its cells are.
+    frame = frame_uncertainty(regions) / 2, math.log(REFERENCE_PIXELS / len(grid.costs)) / 3 - 1
+    of_candidates = np.zeros(
+        (REGION_FEATURES, padded(len(unsettled) * CANDIDATES, FLOATS)), np.float32
+    )
+    height = regions.shape[0] * unit
+    _candidate_features(nodes, classes, shapes, unsettled, votes, frame, height, of_candidates)
+    of_edges = np.zeros((EDGE_FEATURES, padded(len(lengths), FLOATS)), np.float32)
+    contrast = _edge_features(nodes, classes, shapes, regions.edges, lengths, frame, of_edges)
+    return Features(nodes, classes, lengths, unsettled, of_candidates, of_edges, contrast)
+
+
+def frame_uncertainty(regions: Regions) -> float:
+    """How unsure the network is of the frame: about 1 in scenes like those it was trained on."""
+    doubt = np.exp(regions.lead / (-2 * LEAD_STEPS * regions.area))
+    return min(
+        float((doubt * regions.area).sum() / regions.area.sum()) / USUAL_DOUBT, MAX_UNCERTAINTY
+    )
+
+
+@inlined
+def _squash(value: float, half: float) -> float:
+    """From 0 to 1, and one half at `half`."""
+    return value / (value + half)
+
+
+@kernel
+def _nodes(
+    pooled: np.ndarray,
+    column: np.ndarray,
+    area: np.ndarray,
+    lead: np.ndarray,
+    centre: np.ndarray,
+    color: np.ndarray,
+    unit: float,
+) -> Nodes:
+    """The cells' mean costs, with each region's own class leading by what its pixels found."""
+    count, classes = pooled.shape
+    costs, look = np.empty((count, classes), np.float32), np.empty((count, 5), np.float32)
+    candidates, leads = np.empty((count, CANDIDATES), np.int32), lead / (LEAD_STEPS * area)
+    odds, before = np.empty((2, count, CANDIDATES), np.float32)
+    for i in range(count):
+        own, scale = column[i], np.float32(1 / area[i])
+        first = second = own
+        least = next_least = np.float32(np.inf)
+        for k in range(classes):
+            cost = pooled[i, k] if k != own else np.float32(np.inf)
+            second = first if cost < least else k if cost < next_least else second
+            first = k if cost < least else first
+            next_least, least = min(next_least, max(least, cost)), min(least, cost)
+        second = first if classes < CANDIDATES else second
+        for k in range(classes):
+            costs[i, k] = (pooled[i, k] - least) * scale + np.float32(leads[i])
+        costs[i, own] = 0
+        candidates[i, 0], candidates[i, 1], candidates[i, 2] = own, first, second
+        a = np.exp(-costs[i, first]) * np.float32(classes > 1)
+        b = np.exp(-costs[i, second]) * np.float32(classes > 2)
+        odds[i, 0], odds[i, 1], odds[i, 2] = 1 / (1 + a + b), a / (1 + a + b), b / (1 + a + b)
+        for n in range(CANDIDATES):
+            before[i, n] = pooled[i, candidates[i, n]] * scale
+        look[i, 0], look[i, 1] = centre[i, 0] * unit, centre[i, 1] * unit
+        for axis in range(3):
+            to = TO_OPPONENT[axis]
+            look[i, 2 + axis] = to[0] * color[i, 0] + to[1] * color[i, 1] + to[2] * color[i, 2]
+    return Nodes(costs, candidates, odds, before, area * unit**2, leads, look)
+
+
+@kernel
+def _classes(nodes: Nodes, edges: np.ndarray, lengths: np.ndarray, count: int) -> Classes:
+    area, border, lead, mass, rows, squares = np.zeros((6, count))
+    confusion = np.zeros((count, count), np.float32)
+    for i in range(len(nodes.area)):
+        own, pixels = nodes.candidates[i, 0], nodes.area[i]
+        area[own] += pixels
+        lead[own] += pixels * _squash(nodes.lead[i], 3.0)
+        for n in range(CANDIDATES):
+            k, share = nodes.candidates[i, n], pixels * nodes.odds[i, n]
+            mass[k] += share
+            confusion[own, k] += share
+            rows[k] += share * nodes.look[i, 0]
+            squares[k] += share * nodes.look[i, 0] ** 2
+    for e in range(len(edges)):
+        a, b = nodes.candidates[edges[e, 0], 0], nodes.candidates[edges[e, 1], 0]
+        border[a] += lengths[e] * (a != b)
+        border[b] += lengths[e] * (a != b)
+    traits, height, thinness = (
+        np.empty((count, 4), np.float32),
+        np.empty((count, 2)),
+        np.empty(count),
+    )
+    for k in range(count):
+        thinness[k] = (border[k] + 10) / (area[k] + 20)
+        traits[k, 0] = math.log(area[k] / REFERENCE_PIXELS + 2e-4) / 4 + 1
+        traits[k, 1] = _squash(thinness[k], 0.15)
+        traits[k, 2] = lead[k] / (area[k] + 20)
+        traits[k, 3] = 2 * _squash(mass[k] + 20, area[k] + 20) - 1
+        mean = rows[k] / (mass[k] + 1e-9)
+        height[k, 0] = mean
+        height[k, 1] = math.sqrt(max(squares[k] / (mass[k] + 1e-9) - mean**2, 0.0) + 100)
+        for other in range(count):
+            confusion[k, other] = math.sqrt(confusion[k, other] / (area[k] + 20))
+    return Classes(area, thinness, traits, height, confusion)
+
+
+@kernel
+def _shapes(nodes: Nodes, edges: np.ndarray, lengths: np.ndarray) -> Shapes:
+    count = len(nodes.area)
+    perimeter, border, of_node = (
+        np.zeros(count),
+        np.zeros(count),
+        np.arange(count).astype(np.uint32),
+    )
+    for e in range(len(edges)):
+        i, j = edges[e, 0], edges[e, 1]
+        perimeter[i] += lengths[e]
+        perimeter[j] += lengths[e]
+        if nodes.candidates[i, 0] == nodes.candidates[j, 0]:
+            join(of_node, i, j)
+        else:
+            border[i] += lengths[e]
+            border[j] += lengths[e]
+    sums, patch = np.zeros((number_sets(of_node), 3)), np.empty((count, 3), np.float32)
+    for i in range(count):
+        sums[of_node[i], 0] += nodes.area[i]
+        sums[of_node[i], 1] += nodes.area[i] * _squash(nodes.lead[i], 2.0)
+        sums[of_node[i], 2] += border[i]
+    for i in range(count):
+        area, lead, outline = sums[of_node[i], 0], sums[of_node[i], 1], sums[of_node[i], 2]
+        patch[i, 0], patch[i, 1] = _squash(math.sqrt(area), 30.0), lead / area
+        patch[i, 2] = _squash(outline * outline, 50 * area)
+    return Shapes(perimeter, patch)
+
+
+@kernel
+def _candidate_features(
+    nodes: Nodes,
+    classes: Classes,
+    shapes: Shapes,
+    unsettled: np.ndarray,
+    votes: np.ndarray,
+    frame: tuple[float, float],
+    height: float,
+    out: np.ndarray,
+) -> None:
+    """Fill a column of `out` for each candidate of each unsettled region."""
+    turnout, density = np.empty((2, KERNELS))
+    for row in range(len(unsettled)):
+        i = unsettled[row]
+        own, area = nodes.candidates[i, 0], nodes.area[i]
+        distinct = min(CANDIDATES, len(classes.area))
+        for scale in range(KERNELS):
+            turnout[scale], density[scale] = VOTE_DOUBT, 0.01
+            for n in range(distinct):
+                turnout[scale] += votes[row, n, scale]
+                density[scale] += votes[row, n, scale] / (
+                    classes.area[nodes.candidates[i, n]] + 200
+                )
+        for n in range(CANDIDATES):
+            at, k = row * CANDIDATES + n, nodes.candidates[i, n]
+            rival = nodes.candidates[i, 1] if n == 0 else own
+            out[0, at], out[1, at] = n == 0, nodes.odds[i, n]
+            out[2, at], out[3, at] = _squash(nodes.costs[i, k], 3.0), _squash(nodes.lead[i], 2.0)
+            out[4, at] = _squash(max(nodes.pooled[i, n], 0.0), 1.5)
+            out[5, at] = _squash(max(nodes.pooled[i, int(n == 0)], 0.0), 1.5)
+            out[6, at], out[7, at] = (
+                _squash(area, 60.0),
+                _squash(shapes.perimeter[i] ** 2, 40 * area),
+            )
+            out[8, at], out[9, at] = frame
+            for trait in range(4):
+                out[10 + trait, at] = classes.traits[k, trait]
+                out[14 + trait, at] = classes.traits[rival, trait]
+            offset = (nodes.look[i, 0] - classes.height[k, 0]) / classes.height[k, 1]
+            out[18, at] = offset / (abs(offset) + 2)
+            out[19, at] = classes.height[k, 0] / height - 0.5
+            out[20, at] = nodes.look[i, 0] / height - 0.5
+            out[21, at] = nodes.look[i, 2] / 128 - 1
+            out[22, at], out[23, at] = classes.confusion[k, rival], classes.confusion[rival, k]
+            for scale in range(KERNELS):
+                vote = votes[row, n, scale]
+                out[VOTE_FEATURES + 2 * scale, at] = math.sqrt(vote / turnout[scale])
+                out[VOTE_FEATURES + 1 + 2 * scale, at] = vote / (
+                    (classes.area[k] + 200) * density[scale]
+                )
+
+
+@kernel
+def _edge_features(
+    nodes: Nodes,
+    classes: Classes,
+    shapes: Shapes,
+    edges: np.ndarray,
+    lengths: np.ndarray,
+    frame: tuple[float, float],
+    out: np.ndarray,
+) -> np.ndarray:
+    """Fill a column of `out` for each edge. Returns the edges' squared colour differences."""
+    contrast = np.empty(len(edges))
+    for e in range(len(edges)):
+        i, j = edges[e, 0], edges[e, 1]
+        i, j = (i, j) if nodes.lead[i] < nodes.lead[j] else (j, i)  # i is the less certain
+        a, b = nodes.candidates[i, 0], nodes.candidates[j, 0]
+        luma = abs(nodes.look[i, 2] - nodes.look[j, 2])
+        chroma = (nodes.look[i, 3] - nodes.look[j, 3]) ** 2 + (
+            nodes.look[i, 4] - nodes.look[j, 4]
+        ) ** 2
+        contrast[e] = luma**2 + chroma
+        out[0, e], out[1, e] = _squash(luma, 15.0), _squash(math.sqrt(chroma), 5.0)
+        out[2, e] = (nodes.look[i, 2] + nodes.look[j, 2]) / 256 - 1
+        out[3, e], out[4, e] = _squash(lengths[e], 10.0), lengths[e] / shapes.perimeter[i]
+        out[5, e], out[6, e] = _squash(nodes.area[i], 60.0), _squash(nodes.area[j], 60.0)
+        out[7, e], out[8, e] = _squash(nodes.lead[i], 2.0), _squash(nodes.lead[j], 2.0)
+        out[9, e], out[10, e] = a == b, _squash(nodes.costs[i, b] + nodes.costs[j, a], 4.0)
+        out[11, e], out[12, e] = classes.traits[a, 0], classes.traits[b, 0]
+        out[13, e], out[14, e] = classes.traits[a, 1], classes.traits[b, 1]
+        down, across = (
+            abs(nodes.look[i, 0] - nodes.look[j, 0]),
+            abs(nodes.look[i, 1] - nodes.look[j, 1]),
+        )
+        out[15, e] = down / (down + across + 1)
+        out[16, e], out[17, e] = frame
+        out[18, e], out[19, e], out[20, e] = (
+            shapes.patch[i, 0],
+            shapes.patch[i, 1],
+            shapes.patch[i, 2],
+        )
+        out[21, e], out[22, e] = shapes.patch[j, 0], shapes.patch[j, 1]
+    return contrast

@@ -1,0 +1,126 @@
+"""The default potentials: two small perceptrons that know no class by name.
+
+One adjusts the cost of each region's likeliest classes. The other gives each edge the log odds
+that its two regions belong together. `parameters.npz` was fitted by `training/potentials.py` to the
+`train` splits of CamVid, IDD Lite and NYU Depth V2 and to three clips of DAVIS, under six networks.
+At their defaults the settings leave the model as it is, and each pushes it one way from there.
+"""
+
+from __future__ import annotations
+
+import functools
+from pathlib import Path
+
+import numpy as np
+
+from ...jit import kernel
+from ...mrf import PottsMRF
+from ...settings import Settings
+from ...simd import DOUBLES
+from ..regions import Regions
+from ..scores import CostGrid
+from .features import CANDIDATES, REFERENCE_PIXELS, VOTE_FEATURES, Features, Nodes, find_features
+from .perceptron import Layers, perceptron
+
+PARAMETERS = Path(__file__).with_name("parameters.npz")
+EDGE_SCALE = 4.0  # the cost of a pixel of border, for each unit of its softened log odds
+CONTRAST_FLOOR = 0.1  # the share of a border's cost that no `edge_contrast` removes
+AMPLE_SUPPORT = 0.2  # of the look-alike vote; a class with much more is not held back by `context`
+NO_SUPPORT = 0.02  # the root of a share of the vote
+UNSUPPORTED_COST = 0.3
+RARE_SHARE = 0.003  # of the frame; a class of this size is protected as one that is 2 pixels wide
+_USUAL = Settings()
+
+
+def default_problem(regions: Regions, grid: CostGrid, settings: Settings) -> PottsMRF:
+    """Costs for each pixel of a region, and a weight for each pixel of its borders."""
+    found, (of_region, of_edge) = find_features(regions, grid), read_parameters(PARAMETERS)
+    count = len(found.open) * CANDIDATES
+    adjustments = perceptron(of_region, found.of_candidates)[:count].reshape(-1, CANDIDATES)
+    adjustments = _without_inventions(adjustments, found)
+    log_odds = perceptron(of_edge, found.of_edges)[: len(found.lengths)]
+    softened = np.log1p(np.exp(np.minimum(log_odds, 30)))
+    weights = found.lengths * softened * (EDGE_SCALE * settings.smoothing / _USUAL.smoothing)
+    if settings.context != _USUAL.context:
+        adjustments = _with_context(adjustments, found, settings.context / _USUAL.context)
+    if settings.edge_contrast != _USUAL.edge_contrast:
+        weights *= _likeness(found, settings.edge_contrast) / _likeness(found, _USUAL.edge_contrast)
+    if settings.thin_protection != _USUAL.thin_protection:
+        _protect_thin(adjustments, weights, found, regions.edges, settings)
+    costs = _unary(found.nodes, found.open, adjustments)
+    return PottsMRF.from_trusted(costs, len(grid.classes), regions.edges, weights)
+
+
+@functools.cache
+def read_parameters(path: Path) -> tuple[Layers, Layers]:
+    """The perceptrons of the regions and of the edges."""
+    with np.load(path) as file:
+        region, edge = ([file[f"{name}{n}"] for n in range(3)] for name in ("region", "edge"))
+    return (region[0], region[1], region[2]), (edge[0], edge[1], edge[2])
+
+
+def _without_inventions(adjustments: np.ndarray, found: Features) -> np.ndarray:
+    """A class that no look-alike has never gains on a region's own, whatever the model says."""
+    shares = (
+        found.of_candidates[VOTE_FEATURES::2, : adjustments.size].max(0).reshape(-1, CANDIDATES)
+    )
+    unsupported = (shares < NO_SUPPORT) & (shares[:, :1] >= NO_SUPPORT)
+    return np.where(
+        unsupported, np.maximum(adjustments, adjustments[:, :1] + UNSUPPORTED_COST), adjustments
+    )
+
+
+def _with_context(adjustments: np.ndarray, found: Features, factor: float) -> np.ndarray:
+    """Less context fades the adjustments out. More adds a cost for classes without look-alikes."""
+    if factor < 1:
+        return adjustments * np.float32(factor)
+    support = np.square(found.of_candidates[VOTE_FEATURES + 2, : adjustments.size])
+    lack = np.exp(support / -AMPLE_SUPPORT).reshape(adjustments.shape)
+    return adjustments + np.float32(factor - 1) * _USUAL.context * lack
+
+
+def _likeness(found: Features, half: float) -> np.ndarray:
+    return CONTRAST_FLOOR + (1 - CONTRAST_FLOOR) / (1 + found.contrast / half**2)
+
+
+def _protect_thin(
+    adjustments: np.ndarray,
+    weights: np.ndarray,
+    found: Features,
+    edges: np.ndarray,
+    settings: Settings,
+) -> None:
+    """Shift the costs of thin or rare classes, and scale the weights of their borders, in place."""
+    classes, own = found.classes, found.nodes.candidates[:, 0]
+    frailty = classes.thinness + RARE_SHARE * REFERENCE_PIXELS / (classes.area + 200)
+    spared = (1 + settings.thin_protection * frailty) / (1 + _USUAL.thin_protection * frailty)
+    left, right = own[edges.T]
+    weights /= np.where(
+        left == right, 1, spared[np.where(frailty[left] > frailty[right], left, right)]
+    )
+    adjustments[:, 0] -= np.log(spared)[own[found.open]] * min(settings.context / _USUAL.context, 1)
+
+
+@kernel
+def _unary(nodes: Nodes, unsettled: np.ndarray, adjustments: np.ndarray) -> np.ndarray:
+    """Each region's costs for all its pixels, with a least of 0, padded as `PottsMRF` has them.
+
+    A class that is not a candidate takes the largest of the candidates' adjustments.
+    """
+    count, classes = nodes.costs.shape
+    costs, row = np.empty((count, -(-classes // DOUBLES) * DOUBLES)), 0
+    for i in range(count):
+        is_open = row < len(unsettled) and unsettled[row] == i
+        largest, least = np.float32(-np.inf if is_open else 0), np.float32(np.inf if is_open else 0)
+        for n in range(min(CANDIDATES, classes) * is_open):
+            largest = max(largest, adjustments[row, n])
+            least = min(least, nodes.costs[i, nodes.candidates[i, n]] + adjustments[row, n])
+        for k in range(classes):
+            costs[i, k] = (nodes.costs[i, k] + largest - least) * nodes.area[i]
+        for n in range(min(CANDIDATES, classes) * is_open):
+            k = nodes.candidates[i, n]
+            costs[i, k] = (nodes.costs[i, k] + adjustments[row, n] - least) * nodes.area[i]
+        for k in range(classes, costs.shape[1]):
+            costs[i, k] = np.inf
+        row += is_open
+    return costs

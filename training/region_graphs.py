@@ -1,0 +1,123 @@
+"""Labelled frames as the region graphs that the potentials are fitted on."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from benchmarks.pairs import Pair, Sample, dataset_of, samples
+from fuses_ros.evaluation.metrics import Confusion
+from fuses_ros.media.drive import SyntheticDrive
+from fuses_ros.settings import Settings
+from fuses_ros.vision import palettes
+from fuses_ros.vision.potentials.features import CANDIDATES, find_features
+from fuses_ros.vision.recipes import DefaultRecipe
+from fuses_ros.vision.scores import Scores
+from fuses_ros.vision.timing import Timings
+
+TEMPERATURES = 0.7, 1.4  # each frame's logits are scaled by a factor between these
+SIMULATED_STREETS = 40
+THINGS = 6, 8, 9, 10  # sign, car, pedestrian and bicyclist
+
+
+class RegionGraph(NamedTuple):
+    """The unsettled regions of a frame, then one node for each settled neighbour of theirs."""
+
+    of_candidates: np.ndarray  # (open, CANDIDATES, features)
+    costs: np.ndarray  # (nodes, CANDIDATES), for one pixel
+    area: np.ndarray
+    candidates: np.ndarray  # (nodes, CANDIDATES), as columns of the frame's grid
+    scored: np.ndarray  # the same, as scored classes; the last value stands for none
+    truth: np.ndarray  # (nodes, scored classes): its pixels of each
+    edges: np.ndarray
+    lengths: np.ndarray
+    of_edges: np.ndarray  # (edges, features)
+    rest: np.ndarray  # the confusion matrix of the regions that are left out
+    network: np.ndarray  # and that of the network's own labels
+
+
+def region_graphs(pair: Pair, seed: int, split: str = "train") -> list[RegionGraph]:
+    """Of each frame of a split. Those of `train` get a random temperature."""
+    rng, graphs = np.random.default_rng(seed), []
+    for folder in pair.folders(split):
+        dataset = dataset_of(pair, folder)
+        for sample in samples(pair, dataset):
+            # Networks differ in how sure they sound, which must not be what is learned.
+            factor = np.float32(
+                np.exp(rng.uniform(*np.log(TEMPERATURES))) if split == "train" else 1
+            )
+            scores = dataclasses.replace(sample.scores, planes=sample.scores.planes * factor)
+            graphs.append(
+                _graph(sample._replace(scores=scores), dataset.from_model, len(dataset.classes))
+            )
+    return graphs
+
+
+def simulated_graphs(seed: int) -> list[RegionGraph]:
+    """The synthetic drive, with things put in that the image barely shows, under made-up networks.
+
+    Such a network is right but for its noise, however unsure it sounds, as one is whose scores are
+    hard labels or masks. Without these frames, the model would learn to erase what is camouflaged.
+    """
+    rng, graphs, classes = np.random.default_rng(seed), [], len(palettes.preset("camvid"))
+    for street in range(SIMULATED_STREETS):
+        drive = SyntheticDrive(seed=100 + street, size=(480, 360))
+        for seconds in (0.0, 3.0, 6.0):
+            bgr, truth = drive.render(seconds)
+            for _ in range(2):
+                x, y, width, height = rng.integers((0, 100, 25, 25), (400, 290, 110, 90))
+                area = np.s_[y : y + height, x : x + width]
+                truth[area] = rng.choice(THINGS)
+                bgr[area] = np.clip(bgr[area] + rng.normal(0, 12) + rng.normal(0, 3, 3), 0, 255)
+            size = ((120, 90), (80, 60))[street % 2]
+            masks = ((truth == k).astype(np.float32) for k in range(classes))
+            shares = np.array(
+                [cv2.resize(mask, size, interpolation=cv2.INTER_AREA) for mask in masks]
+            )
+            margin = np.exp(rng.uniform(np.log(1.5), np.log(6)))
+            noise = rng.normal(0, max(rng.uniform(-0.2, 0.4), 0), shares.shape)
+            scores = Scores(
+                (margin * (shares + noise)).astype(np.float32),
+                np.arange(classes, dtype=np.int32),
+                True,
+            )
+            sample = Sample(bgr, truth, scores, scores.labels(truth.shape))
+            graphs.append(_graph(sample, np.arange(classes), classes))
+    return graphs
+
+
+def _graph(sample: Sample, from_model: np.ndarray, classes: int) -> RegionGraph:
+    recipe, (bgr, truth, scores, own_labels) = DefaultRecipe(Settings()), sample
+    grid = recipe.cost_grid(scores, truth.size)
+    regions = recipe.problem(bgr, recipe.features(bgr), grid, Timings())[0]
+    found, count = find_features(regions, grid), len(regions.area)
+    image = regions.enlarged(truth.shape).paint(np.arange(count, dtype=np.int32))
+    pixels = np.bincount((image * (classes + 1) + truth).ravel(), minlength=count * (classes + 1))
+    pixels = pixels.reshape(count, -1)[:, :classes]
+
+    is_open = np.isin(np.arange(count), found.open)
+    edges = np.flatnonzero(is_open[regions.edges].any(1))
+    kept = np.concatenate([found.open, np.setdiff1d(regions.edges[edges], found.open)])
+    index = np.full(count, -1)
+    index[kept] = np.arange(len(kept))
+    nodes, network, rest = found.nodes, Confusion(classes), Confusion(classes)
+    scored = from_model[grid.classes][nodes.candidates].astype(np.int64)
+    network.add(truth, from_model[own_labels])
+    np.add.at(rest.counts.T, scored[index < 0, 0], pixels[index < 0])
+    features = found.of_candidates[:, : len(found.open) * CANDIDATES].T
+    return RegionGraph(
+        features.reshape(len(found.open), CANDIDATES, -1),
+        np.take_along_axis(nodes.costs, nodes.candidates, 1)[kept],
+        nodes.area[kept].astype(np.float32),
+        nodes.candidates[kept],
+        scored[kept],
+        pixels[kept].astype(np.float32),
+        index[regions.edges[edges]],
+        found.lengths[edges].astype(np.float32),
+        found.of_edges.T[edges],
+        rest.counts,
+        network.counts,
+    )
