@@ -25,11 +25,11 @@
     refine: true
     # Restores things thinner than a cell of the network's output.
     sharpening: 1.5
-    # Cost of a pixel of class border. More removes more speckle.
+    # Scales the learned cost of class borders. More removes more speckle.
     smoothing: 2.0
-    # Colour difference at which a border costs half.
+    # More makes borders between unlike colours cost more.
     edge_contrast: 30.0
-    # Cost of a class that no look-alike region has.
+    # More holds back classes without look-alikes. 0: no learned costs.
     context: 3.5
     # How far thin or rare classes are spared those two.
     thin_protection: 5.0

@@ -51,12 +51,16 @@ class Settings:
         1.5, "Restores things thinner than a cell of the network's output.", (0, 5)
     )
     smoothing: float = setting(
-        2.0, "Cost of a pixel of class border. More removes more speckle.", (0, 100)
+        2.0, "Scales the learned cost of class borders. More removes more speckle.", (0, 100)
     )
     edge_contrast: float = setting(
-        30.0, "Colour difference at which a border costs half.", (1, 500)
+        30.0, "More makes borders between unlike colours cost more.", (1, 500)
     )
-    context: float = setting(3.5, "Cost of a class that no look-alike region has.", (0, 100))
+    context: float = setting(
+        3.5,
+        "More holds back classes without look-alikes. 0: no learned costs.",
+        (0, 100),
+    )
     thin_protection: float = setting(
         5.0, "How far thin or rare classes are spared those two.", (0, 100)
     )

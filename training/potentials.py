@@ -30,12 +30,12 @@ RARE_FLOOR = 0.003  # of a set's pixels, added to each class's union so that non
 EMPHASIS = 1.4  # by which a class's weight grows, four times in a fit, while it loses IoU
 ADJUSTMENT_SCALE = 2.0  # log odds for each unit of the regions' perceptron
 EDGE_LOSS = 0.001  # the weight of the cross entropy of the edges' odds
-SHRINKAGE = 3e-5  # the weight of the adjustments' mean square
+SHRINKAGE = 1.5e-4  # the weight of the adjustments' mean square
 
 # Features that a whole frame or class shares would let the model recognise a drive. They get noise.
-JITTER = 0.25  # in standard deviations
-FRAMEWIDE_OF_CANDIDATES = tuple(n for n in range(8, 24) if n != 18)
-FRAMEWIDE_OF_EDGES = (2, 11, 12, 13, 14, 16, 17)
+JITTER = 0.4  # in standard deviations
+FRAMEWIDE_OF_CANDIDATES = tuple(n for n in range(8, 23) if n != 18)
+FRAMEWIDE_OF_EDGES = (2, 11, 12, 13, 14, 16)
 
 
 class Perceptron(nn.Module):
@@ -227,7 +227,7 @@ def save(model: Potentials, path: Path) -> None:
 
 def leave_out(tasks: Mapping[tuple[str, str], Task], steps: int, seed: int) -> None:
     """Fit without each network and each set in turn, and print its pairs' gains on `val`."""
-    reported = {(p.model, p.data): Task(region_graphs(p, seed, "val")) for p in PAIRS}
+    reported = {(p.model, p.data): Task(region_graphs(p, "val")) for p in PAIRS}
 
     def gains(model: Potentials) -> dict[tuple[str, str], float]:
         return {pair: float(np.nanmean(task.gains(model))) for pair, task in reported.items()}
@@ -256,7 +256,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     torch.set_num_threads(1)
-    tasks = {(pair.model, pair.data): Task(region_graphs(pair, args.seed)) for pair in PAIRS}
+    tasks = {(pair.model, pair.data): Task(region_graphs(pair)) for pair in PAIRS}
     tasks["made-up networks", "synthetic"] = Task(simulated_graphs(args.seed))
     if args.leave_out:
         leave_out(tasks, args.steps, args.seed)

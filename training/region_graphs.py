@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import NamedTuple
 
 import cv2
@@ -18,7 +17,6 @@ from fuses_ros.vision.recipes import DefaultRecipe
 from fuses_ros.vision.scores import Scores
 from fuses_ros.vision.timing import Timings
 
-TEMPERATURES = 0.7, 1.4  # each frame's logits are scaled by a factor between these
 SIMULATED_STREETS = 40
 THINGS = 6, 8, 9, 10  # sign, car, pedestrian and bicyclist
 
@@ -39,21 +37,13 @@ class RegionGraph(NamedTuple):
     network: np.ndarray  # and that of the network's own labels
 
 
-def region_graphs(pair: Pair, seed: int, split: str = "train") -> list[RegionGraph]:
-    """Of each frame of a split. Those of `train` get a random temperature."""
-    rng, graphs = np.random.default_rng(seed), []
-    for folder in pair.folders(split):
-        dataset = dataset_of(pair, folder)
-        for sample in samples(pair, dataset):
-            # Networks differ in how sure they sound, which must not be what is learned.
-            factor = np.float32(
-                np.exp(rng.uniform(*np.log(TEMPERATURES))) if split == "train" else 1
-            )
-            scores = dataclasses.replace(sample.scores, planes=sample.scores.planes * factor)
-            graphs.append(
-                _graph(sample._replace(scores=scores), dataset.from_model, len(dataset.classes))
-            )
-    return graphs
+def region_graphs(pair: Pair, split: str = "train") -> list[RegionGraph]:
+    datasets = (dataset_of(pair, folder) for folder in pair.folders(split))
+    return [
+        _graph(sample, dataset.from_model, len(dataset.classes))
+        for dataset in datasets
+        for sample in samples(pair, dataset)
+    ]
 
 
 def simulated_graphs(seed: int) -> list[RegionGraph]:
@@ -92,7 +82,7 @@ def simulated_graphs(seed: int) -> list[RegionGraph]:
 def _graph(sample: Sample, from_model: np.ndarray, classes: int) -> RegionGraph:
     recipe, (bgr, truth, scores, own_labels) = DefaultRecipe(Settings()), sample
     grid = recipe.cost_grid(scores, truth.size)
-    regions = recipe.problem(bgr, recipe.features(bgr), grid, Timings())[0]
+    regions = recipe.regions(bgr, recipe.features(bgr), grid, Timings())
     found, count = find_features(regions, grid), len(regions.area)
     image = regions.enlarged(truth.shape).paint(np.arange(count, dtype=np.int32))
     pixels = np.bincount((image * (classes + 1) + truth).ravel(), minlength=count * (classes + 1))

@@ -58,6 +58,13 @@ class DefaultRecipe:
         self, bgr: np.ndarray, image: Features, grid: CostGrid, timings: Timings
     ) -> tuple[Regions, PottsMRF]:
         """The regions, at the working size, and the problem that has a node for each."""
+        regions = self.regions(bgr, image, grid, timings)
+        with timings.stage("potentials"):
+            return regions, default_problem(regions, grid, self._settings)
+
+    def regions(
+        self, bgr: np.ndarray, image: Features, grid: CostGrid, timings: Timings
+    ) -> Regions:
         self._cells = len(grid.costs)
         if self._working_size(bgr) != image.bgr.shape[1::-1]:  # the evidence is finer than before
             with timings.stage("superpixels"):
@@ -65,9 +72,7 @@ class DefaultRecipe:
         with timings.stage("snap"):
             votes = snap(grid, image.planes, self._settings.sharpening, self._buffers)
         with timings.stage("graph"):
-            regions = find_regions(image.bgr, image.superpixels, votes, self._sliver(image))
-        with timings.stage("potentials"):
-            return regions, default_problem(regions, grid, self._settings)
+            return find_regions(image.bgr, image.superpixels, votes, self._sliver(image))
 
     def _sliver(self, image: Features) -> float:
         return SLIVER * math.prod(image.bgr.shape[:2]) / self._settings.superpixels

@@ -8,6 +8,7 @@ import pytest
 from ..graphs import pixel_classifier, slow_classifier
 from ..media.images import blobs, encode
 from ..media.recordings import pixels
+from ..vision.test_stream import texture
 from .conftest import values
 from .test_control import health
 
@@ -78,3 +79,14 @@ def test_changes_in_the_middle_of_an_inference(world, tmp_path, change):
         stats = values(camera.connect().ask(frame(0))["stats"])
         assert int(stats["published"]) + int(stats["dropped"]) == int(stats["received"]) == 4
     assert "Traceback" not in node.log
+
+
+def test_unrelated_images_still_get_labels(world, slow):
+    world.start(model=slow, threads=1, deadline_ms=20, max_evidence_age_ms=30_000)
+    camera = world.camera().connect()
+    for index in range(600):
+        camera.send(encode(texture(96, 72, seed=index), "bgr8")[0], 10**10 + index * PERIOD)
+        world.pause(0.05)
+        if len(camera.heard["stats"]) >= 3:
+            break
+    assert [values(m)["evidence_age_ms"] for m in camera.heard["stats"][:3]] == ["0.0"] * 3

@@ -22,12 +22,14 @@ from .votes import KERNELS, look_alike_votes
 REFERENCE_PIXELS = 480 * 360
 TO_OPPONENT = np.array([[0.114, 0.587, 0.299], [0.886, -0.587, -0.299], [-0.148, -0.763, 0.911]])
 CANDIDATES = 3  # a region's cheapest classes, which the model weighs
+USUAL_LEAD = 6.0  # the mean lead that a frame's costs are scaled to
+MAX_GAIN = 8.0  # by which they may be scaled, up or down
 SETTLED_LEAD = 6.0  # a region whose class leads by this much keeps its costs as they are
 USUAL_DOUBT = 0.1  # the mean of exp(-lead / 2) in a frame whose uncertainty is 1
 MAX_UNCERTAINTY = 2.5
 VOTE_DOUBT = 100.0  # pixels of look-alikes at which their vote has half its strength
-VOTE_FEATURES = 24  # the first of a candidate's two features for each vote
-REGION_FEATURES, EDGE_FEATURES = VOTE_FEATURES + 2 * KERNELS, 23
+VOTE_FEATURES = 23  # the first of a candidate's two features for each vote
+REGION_FEATURES, EDGE_FEATURES = VOTE_FEATURES + 2 * KERNELS, 22
 
 
 class Nodes(NamedTuple):
@@ -72,7 +74,11 @@ class Features(NamedTuple):
 def find_features(regions: Regions, grid: CostGrid) -> Features:
     pixels = regions.shape[0] * regions.shape[1]
     unit, count = math.sqrt(REFERENCE_PIXELS / pixels), len(grid.classes)
-    pooled = np.ascontiguousarray(regions.pool_costs(grid))
+    # Networks differ in how sure they sound, so costs are judged against the frame's usual lead.
+    usual = regions.lead.sum() / (LEAD_STEPS * pixels)
+    gain = float(USUAL_LEAD / np.clip(usual, USUAL_LEAD / MAX_GAIN, USUAL_LEAD * MAX_GAIN))
+    regions = regions._replace(lead=regions.lead * gain)
+    pooled = regions.pool_costs(grid) * np.float32(gain)
     nodes = _nodes(
         pooled, regions.column, regions.area, regions.lead, regions.centre, regions.color, unit
     )
@@ -81,8 +87,7 @@ def find_features(regions: Regions, grid: CostGrid) -> Features:
     shapes = _shapes(nodes, regions.edges, lengths)
     unsettled = np.flatnonzero(nodes.lead < SETTLED_LEAD)
     votes = look_alike_votes(nodes.look, nodes.candidates, nodes.area, nodes.lead, count, unsettled)
-    # The frame's own: how unsure the network is, and how large its cells are.
-    frame = frame_uncertainty(regions) / 2, math.log(REFERENCE_PIXELS / len(grid.costs)) / 3 - 1
+    frame = frame_uncertainty(regions) / 2
     of_candidates = np.zeros(
         (REGION_FEATURES, padded(len(unsettled) * CANDIDATES, FLOATS)), np.float32
     )
@@ -221,7 +226,7 @@ def _candidate_features(
     shapes: Shapes,
     unsettled: np.ndarray,
     votes: np.ndarray,
-    frame: tuple[float, float],
+    frame: float,
     height: float,
     out: np.ndarray,
 ) -> None:
@@ -249,7 +254,7 @@ def _candidate_features(
                 _squash(area, 60.0),
                 _squash(shapes.perimeter[i] ** 2, 40 * area),
             )
-            out[8, at], out[9, at] = frame
+            out[8, at], out[9, at] = frame, classes.confusion[rival, k]
             for trait in range(4):
                 out[10 + trait, at] = classes.traits[k, trait]
                 out[14 + trait, at] = classes.traits[rival, trait]
@@ -258,7 +263,7 @@ def _candidate_features(
             out[19, at] = classes.height[k, 0] / height - 0.5
             out[20, at] = nodes.look[i, 0] / height - 0.5
             out[21, at] = nodes.look[i, 2] / 128 - 1
-            out[22, at], out[23, at] = classes.confusion[k, rival], classes.confusion[rival, k]
+            out[22, at] = classes.confusion[k, rival]
             for scale in range(KERNELS):
                 vote = votes[row, n, scale]
                 out[VOTE_FEATURES + 2 * scale, at] = math.sqrt(vote / turnout[scale])
@@ -274,7 +279,7 @@ def _edge_features(
     shapes: Shapes,
     edges: np.ndarray,
     lengths: np.ndarray,
-    frame: tuple[float, float],
+    frame: float,
     out: np.ndarray,
 ) -> np.ndarray:
     """Fill a column of `out` for each edge. Returns the edges' squared colour differences."""
@@ -301,11 +306,11 @@ def _edge_features(
             abs(nodes.look[i, 1] - nodes.look[j, 1]),
         )
         out[15, e] = down / (down + across + 1)
-        out[16, e], out[17, e] = frame
+        out[16, e] = frame
         out[18, e], out[19, e], out[20, e] = (
             shapes.patch[i, 0],
             shapes.patch[i, 1],
             shapes.patch[i, 2],
         )
-        out[21, e], out[22, e] = shapes.patch[j, 0], shapes.patch[j, 1]
+        out[17, e], out[21, e] = shapes.patch[j, 0], shapes.patch[j, 1]
     return contrast

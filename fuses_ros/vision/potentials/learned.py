@@ -19,7 +19,16 @@ from ...settings import Settings
 from ...simd import DOUBLES
 from ..regions import Regions
 from ..scores import CostGrid
-from .features import CANDIDATES, REFERENCE_PIXELS, VOTE_FEATURES, Features, Nodes, find_features
+from .features import (
+    CANDIDATES,
+    EDGE_FEATURES,
+    REFERENCE_PIXELS,
+    REGION_FEATURES,
+    VOTE_FEATURES,
+    Features,
+    Nodes,
+    find_features,
+)
 from .perceptron import Layers, perceptron
 
 PARAMETERS = Path(__file__).with_name("parameters.npz")
@@ -56,6 +65,8 @@ def read_parameters(path: Path) -> tuple[Layers, Layers]:
     """The perceptrons of the regions and of the edges."""
     with np.load(path) as file:
         region, edge = ([file[f"{name}{n}"] for n in range(3)] for name in ("region", "edge"))
+    if (region[0].shape[1], edge[0].shape[1]) != (REGION_FEATURES + 1, EDGE_FEATURES + 1):
+        raise ValueError(f"{path}: was fitted to other features; run training/potentials.py")
     return (region[0], region[1], region[2]), (edge[0], edge[1], edge[2])
 
 

@@ -14,7 +14,7 @@ from ..scores import CostGrid
 from ..timing import Timings
 from . import TOO_OLD, temporal
 from .schedule import Answer, Frame, Interrupted, Schedule
-from .track import Track
+from .track import CUT, Track
 
 PUBLISHING_SECONDS = 0.002  # of the deadline, kept for sending the labels
 
@@ -93,6 +93,7 @@ class Stream(Stills):
         self._answer: Answer | None = None
         self._costs: CostGrid | None = None
         self._scene, self._unasked, self._lack = 0, math.inf, ""
+        self._unrelated = self._last_began_scene = False
 
     def interrupt(self, arrived: float) -> None:
         """Say that a frame has come at this time. One that came earlier then stops waiting."""
@@ -106,7 +107,11 @@ class Stream(Stills):
 
     def track(self, frame: Frame) -> None:
         if reason := self._track.add(frame):
+            # Among cuts that follow each other, no newer frame could use this one's answer.
+            unanswered = self._scene > 0 and self._answer is None
+            self._unrelated = unanswered or (reason == CUT and self._last_began_scene)
             self._scene, self._lack, self._answer, self._costs = frame.number, reason, None, None
+        self._last_began_scene = bool(reason)
 
     def evidence(self, frame: Frame, timings: Timings) -> Evidence:
         due = frame.arrived + self._deadline if self._deadline else math.inf
@@ -163,6 +168,7 @@ class Stream(Stills):
             self._ask(frame)
         # A network that is slower than the limit gives nothing that a newer frame could use.
         useful = 1e3 * self.schedule.expected_seconds < self._settings.max_evidence_age_ms
+        useful &= not (self._unrelated and frame.number == self._scene)
 
         def give_up() -> bool:
             newer = self._deadline > 0 and useful and self._newest_arrival > frame.arrived

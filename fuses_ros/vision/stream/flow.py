@@ -15,7 +15,7 @@ from .dis import optical_flow, pyramid
 
 FLOW_PIXELS = 160 * 120  # of the thumbnail on which flow is found
 MIN_SIDE, MAX_SIDE = 32, 320  # of that thumbnail, in pixels
-HALF_TRUST_ERROR = 9.0  # warp error at which trust is one half, in multiples of the frame's median
+HALF_TRUST_ERROR = 6.0  # warp error at which trust is one half, in multiples of the frame's median
 MIN_HALF_TRUST_ERROR = 4.0  # the same, in grey levels, for a frame with next to no error
 EXPOSURE_RANGE = 0.85, 1.18  # of the change in gain from frame to frame that is allowed for
 CUT_SHARE = 0.2  # of the picture's contrast; a larger error that is left means a new scene

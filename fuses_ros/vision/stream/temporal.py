@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from ...jit import inlined, kernel
-from ...simd import FLOATS, load, maximum, minimum, padded, smallest, splat, store, where_less
+from ...simd import FLOATS, load, maximum, minimum, padded, ramp, smallest, splat, store, where_less
 from ..placement import Placement, inverse, nearest_cells, to_cells
 from ..scores import MAX_COST, PADDING_COST, CostGrid
 from .flow import Motion
 
 HYSTERESIS = 0.5  # cost by which the last label is preferred, so that near ties do not flicker
 MAX_HYSTERESIS = 2.2  # what that may add up to over time: a probability of 90 % wins in the end
+CLEAR_LEAD = 2.5  # a label that leads by so much needs no preferring
 CUBIC = -0.75  # the parameter of Keys' kernel, as OpenCV has it
 MEMORY_CAP = 6.0  # the most that the past may hold against a class, so that it can be outvoted
 RARE_SHARE = 0.015  # of the cells; where a class this rare now wins, the past counts half
@@ -56,8 +57,7 @@ def lean(grid: CostGrid, labels: np.ndarray, frame_uncertainty: float, weight: f
     chosen = labels.take(_centres(labels.shape, grid.shape, grid.placement))
     columns = np.zeros(grid.classes[-1] + 1, np.intp)
     columns[grid.classes] = range(len(grid.classes))
-    costs = grid.costs
-    costs.ravel()[columns.take(chosen) + np.arange(0, costs.size, costs.shape[1])] -= amount
+    _lean(grid.costs, columns.take(chosen), np.float32(amount), np.float32(CLEAR_LEAD))
 
 
 @functools.lru_cache(4)
@@ -128,6 +128,18 @@ def _warp(past: np.ndarray, flow: np.ndarray, zoom: int) -> np.ndarray:
             for k in range(0, past.shape[1], FLOATS):
                 store(out, cell, k, load(out, cell, k) - least)
     return out
+
+
+@kernel
+def _lean(costs: np.ndarray, chosen: np.ndarray, amount: np.float32, clear: np.float32) -> None:
+    """Lower each cell's cost of its chosen column by `amount`, but not past a lead of `clear`."""
+    for cell in range(len(costs)):
+        column, others = chosen[cell], splat(np.float32(np.inf))
+        for k in range(0, costs.shape[1], FLOATS):
+            offset = ramp(others) + np.float32(k - column)
+            others = minimum(others, where_less(offset * offset, 0.5, np.inf, load(costs, cell, k)))
+        lead = smallest(others) - costs[cell, column]
+        costs[cell, column] -= min(max(clear - lead, np.float32(0)), amount)
 
 
 @kernel

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from .flow import Motion, Thumbnail, compose, measure_motion, thumbnail
 from .schedule import Frame
 
+CUT = "the scene was cut"
 MAX_STEPS = 256  # frames of motion that are kept, at a quarter of a megabyte each
 
 
@@ -38,7 +39,7 @@ class Track:
         elif not 0 <= frame.stamp - self._steps[-1].stamp <= self._max_gap:
             reason = "time jumped"
         elif (motion := measure_motion(self._thumbnail, before)) is None:
-            reason = "the scene was cut"
+            reason = CUT
         if reason:
             self._steps.clear()
         self._steps.append(_Step(frame.number, frame.stamp, frame.arrived, motion))

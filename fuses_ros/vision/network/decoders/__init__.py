@@ -28,4 +28,6 @@ def find_decoder(
         if decoder := kind.recognise(outputs, given):
             return decoder
     name, layout = find_head(dict(outputs), size, given)
-    return Dense(name, layout, outputs[name], given, ends_in_sigmoid(name))
+    return Dense(
+        name, layout, outputs[name], given, given.scores != "logits" and ends_in_sigmoid(name)
+    )
