@@ -138,11 +138,11 @@ def appearance() -> Rows:
     for deadline in DEADLINES:
         delays = []
         with _node(data(BONNET), deadline) as probe:
-            for trial in range(25):
+            for trial in range(21):
                 probe.play([without] * (30 + trial % 7), 1 / 30)
                 probe.labels.clear()
                 began = time.time()
-                probe.play([with_car] * 24, 1 / 30)
+                probe.play([with_car] * 36, 1 / 30)
                 seen = (
                     came
                     for _, came, message in probe.labels
