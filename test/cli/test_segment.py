@@ -231,6 +231,20 @@ def test_local_jobs_equal_a_serial_run_and_a_rerun_skips(fuses, images):
     )
 
 
+def test_a_batch_from_before_the_deadline_settings_is_resumed(fuses, images):
+    videos = [write_video(Path(f"v{n}.avi"), images[:2]) for n in range(2)]
+    fuses("segment", *videos, "-o", "out")
+    for path in Path("out").glob("*/fuses.json"):
+        manifest = json.loads(path.read_text())
+        for name in ("deadline_ms", "network_every", "max_evidence_age_ms"):
+            del manifest["recipe"]["settings"][name]
+        path.write_text(json.dumps(manifest))
+    assert "0 done, 2 skipped" in fuses("segment", *videos, "-o", "out").out
+    assert (
+        "other input" in fuses("segment", *videos, "-o", "out", "--network-every", 2, status=1).err
+    )
+
+
 @pytest.mark.parametrize(
     ("number", "jobs"), [(signal.SIGINT, 1), (signal.SIGTERM, 1), (signal.SIGINT, 2)]
 )
