@@ -22,7 +22,7 @@ def shared():
 @pytest.fixture(scope="session")
 def street():
     """Eight frames of the synthetic drive at 15 Hz, each an image and its exact labels."""
-    from fuses_ros.media.drive import SyntheticDrive
+    from fuses_ros.media.synthetic import SyntheticDrive
 
     drive = SyntheticDrive(seed=5, size=(320, 240))
     return [drive.render(index / 15) for index in range(8)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.pairs import Pair, Sample, dataset_of, samples
 from fuses_ros.evaluation.metrics import Confusion
-from fuses_ros.media.drive import SyntheticDrive
+from fuses_ros.media.synthetic import SyntheticDrive
 from fuses_ros.settings import Settings
 from fuses_ros.vision import palettes
 from fuses_ros.vision.potentials.features import CANDIDATES, find_features

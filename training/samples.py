@@ -7,7 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from fuses_ros.media.drive import SyntheticDrive
+from fuses_ros.media.synthetic import SyntheticDrive
 
 UNLABELLED = 11
 CROP = (256, 224)

@@ -12,9 +12,9 @@ import cv2
 import numpy as np
 
 from ..files import require_file
-from .drive import SyntheticDrive
 from .encodings import Decoder
 from .paths import IMAGE_SUFFIXES, for_opencv, images_in, is_bag
+from .synthetic import SyntheticDrive
 
 DEFAULT_RATE = 15.0
 SYNTHETIC, SYNTHETIC_FRAMES = "synthetic", 150

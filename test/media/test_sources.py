@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import yaml
 
-from fuses_ros.media.drive import SyntheticDrive
 from fuses_ros.media.sources import open_source, read_image
+from fuses_ros.media.synthetic import SyntheticDrive
 
 from .images import blobs
 from .recordings import DELAY, PERIOD, START, write_bag, write_video

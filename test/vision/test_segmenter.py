@@ -4,7 +4,7 @@ import pytest
 
 from fuses_ros import Segmenter
 from fuses_ros.evaluation.metrics import Confusion, Flicker, FlowMaps
-from fuses_ros.media.drive import SyntheticDrive
+from fuses_ros.media.synthetic import SyntheticDrive
 from fuses_ros.mrf import METHODS
 from fuses_ros.settings import SOLVERS
 from fuses_ros.vision.scores import Scores

@@ -15,7 +15,7 @@ import pytest
 from scipy import ndimage
 
 from fuses_ros import Segmenter
-from fuses_ros.media.drive import SyntheticDrive
+from fuses_ros.media.synthetic import SyntheticDrive
 from fuses_ros.vision.scores import Scores
 from fuses_ros.vision.stream import dis, flow, temporal
 from fuses_ros.vision.stream.schedule import Interrupted, wait_for_networks

@@ -1,0 +1,1 @@
+from fuses_ros.media.synthetic.drive import *  # noqa: F403

@@ -1,0 +1,1 @@
+from fuses_ros.media.synthetic.scenery import *  # noqa: F403
