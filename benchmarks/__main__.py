@@ -9,11 +9,13 @@ from functools import partial
 
 from fuses_ros.evaluation.tables import Rows, markdown
 
-from . import accuracy, deadline, node, offline, pipeline, solver
+from . import accuracy, deadline, depth, node, offline, pipeline, solver
 
 BENCHMARKS: dict[str, Callable[[], Rows]] = {
     "accuracy_stills": accuracy.stills,
     "accuracy_videos": accuracy.videos,
+    "accuracy_depth": depth.accuracy,
+    "depth_cost": depth.cost,
     "budget": solver.budget,
     "scaling": solver.scaling,
     "model": pipeline.model,
@@ -31,7 +33,7 @@ BENCHMARKS: dict[str, Callable[[], Rows]] = {
     "network_every": offline.network_every,
     "memory": offline.memory,
 }
-GROUPS = {"accuracy": ["accuracy_stills", "accuracy_videos"]}
+GROUPS = {"accuracy": ["accuracy_stills", "accuracy_videos", "accuracy_depth"]}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

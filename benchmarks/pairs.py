@@ -5,6 +5,7 @@ Each network runs once on each frame. Its output is then kept in `build/scores`.
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +17,8 @@ import yaml
 from fuses_ros import Segmenter
 from fuses_ros.evaluation.datasets import Dataset, open_dataset
 from fuses_ros.files import staged, write_text
+from fuses_ros.intrinsics import Intrinsics
+from fuses_ros.media.depth_folder import find_depth_folder
 from fuses_ros.vision.placement import Axis, Placement
 from fuses_ros.vision.recipes import DefaultRecipe
 from fuses_ros.vision.scores import Scores
@@ -26,6 +29,7 @@ CACHE = Path(__file__).parents[1] / "build" / "scores"
 FITTED_CLIPS = ("bmx-trees", "cows", "drift-straight")
 REPORTED_CLIPS = ("car-shadow", "dog", "horsejump-high")
 RATES = {"camvid": 15.0, "davis": 24.0}  # of the sets whose reported frames are videos
+INTRINSICS = {"nyu": Intrinsics(518.86, 519.47, 325.58, 253.74)}
 PEOPLE = ("pedestrian", "bicyclist")
 
 # By the scored class, the model's classes of other names that count as it.
@@ -86,6 +90,8 @@ class Sample(NamedTuple):
     truth: np.ndarray  # in the scored classes
     scores: Scores  # as the pipeline takes them
     network: np.ndarray  # the network's own labels, from all of its output
+    depth: np.ndarray | None = None
+    intrinsics: Intrinsics | None = None
 
 
 @functools.cache
@@ -102,7 +108,9 @@ def dataset_of(pair: Pair, folder: Path) -> Dataset:
     elif pair.mapping:
         mapping = (folder if pair.data == "davis" else root) / pair.mapping
     classes = "camvid" if pair.data == "camvid" else str(root / "classes.yaml")
-    return open_dataset(folder, segmenter_of(pair.model).classes, None, classes, mapping)
+    dataset = open_dataset(folder, segmenter_of(pair.model).classes, None, classes, mapping)
+    depth = find_depth_folder([dataset.pairs[0][0]], None, INTRINSICS.get(pair.data))
+    return dataclasses.replace(dataset, depth=depth)
 
 
 def samples(pair: Pair, dataset: Dataset, step: int = 1) -> Iterator[Sample]:
@@ -128,6 +136,5 @@ def samples(pair: Pair, dataset: Dataset, step: int = 1) -> Iterator[Sample]:
         with np.load(path) as kept:
             placement = Placement(*(Axis(*axis) for axis in kept["placement"].tolist()))
             planes = np.ascontiguousarray(-kept["costs"], np.float32)
-            yield Sample(
-                bgr, truth, Scores(planes, kept["classes"], True, placement), kept["labels"]
-            )
+            scores = Scores(planes, kept["classes"], True, placement)
+            yield Sample(bgr, truth, scores, kept["labels"], *dataset.read_depth(index, bgr.shape))

@@ -47,11 +47,30 @@
     # A result of the network that is older is not carried.
     max_evidence_age_ms: 1000.0
 
+    # The images' true encoding, if their driver declares a wrong one. Empty: as declared.
+    encoding: ""
+    # The 16-bit grey value that becomes black.
+    mono16_min: 0
+    # The one that becomes white. 0: both follow the images.
+    mono16_max: 0
+    # Whether the image still has its distortion. auto: rectified if the topic's name has rect in
+    # it. One of auto, raw, rectified.
+    lens: auto
+    # The most that the stamps of an image and of its depth may differ.
+    depth_tolerance_ms: 20.0
+    # Refuse depth or a CameraInfo whose frame_id is not the image's.
+    check_frame_ids: true
+    # The classes of ~/obstacles. Empty: all but drivable_classes.
+    obstacle_classes: [""]
+    # The classes that are no obstacle.
+    drivable_classes: [""]
+    # ~/obstacles has one point for each cube of so many metres.
+    obstacle_spacing: 0.05
     # Configure and activate without a lifecycle manager.
     autostart: true
     # compressed subscribes to image/compressed. One of raw, compressed.
     image_transport: raw
-    # Of the image subscription. One of best_effort, reliable.
+    # Of all the subscriptions. One of best_effort, reliable.
     reliability: best_effort
     # Larger images are rejected before they are decoded.
     max_pixels: 33554432
@@ -75,3 +94,12 @@
     warn_over_budget: 0.25
     # WARN above this mean proved gap, as a share of the energy.
     warn_gap: 0.5
+    # Subscribe to depth, and use it.
+    use_depth: false
+    # Any other than raw is added to the topic's name, as in depth/compressedDepth. One of raw,
+    # compressedDepth, compressed.
+    depth_transport: raw
+    # How long an image may wait for depth that has been coming that soon.
+    depth_wait_ms: 10.0
+    # WARN above this share of frames without depth.
+    warn_no_depth: 0.25

@@ -9,12 +9,12 @@ from __future__ import annotations
 import dataclasses
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .yaml_file import match
 
-Value = bool | int | float | str
+Value = bool | int | float | str | tuple[str, ...]
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -38,6 +38,8 @@ class Setting(NamedTuple):
             return self.default
         if self.choices:
             return match(value, self.choices, self.name)
+        if isinstance(self.default, tuple):
+            return self._names(value)
         if isinstance(self.default, str):
             if isinstance(value, str | os.PathLike):
                 return os.fspath(value)
@@ -47,6 +49,13 @@ class Setting(NamedTuple):
                 return _TRUTHS[str(value).strip().casefold()]
             raise ValueError(f"{self.name} must be true or false, not {value!r}")
         return self._number(value)
+
+    def _names(self, value: Any) -> tuple[str, ...]:
+        """From a list, or from text with commas. Empty names stand for none, as ROS has no `[]`."""
+        listed = str(value).split(",") if isinstance(value, str | int) else value
+        if not isinstance(listed, Sequence) or not all(type(n) in (str, int) for n in listed):
+            raise ValueError(f"{self.name} must be a list of names, not {value!r}")
+        return tuple(text for name in listed if (text := str(name).strip()))
 
     def _number(self, value: Any) -> int | float:
         assert self.limits
@@ -97,10 +106,9 @@ def table(settings_class: Any) -> str:
     for s in declared(settings_class).values():
         default = str(s.default).lower() if isinstance(s.default, bool) else s.default
         shown, note = (
-            f"`{default}`" if default != "" else "",
+            f"`{default}`" if default not in ("", ()) else "",
             "" if s.live else " Read at start only.",
         )
-        rows.append(
-            f"| `{s.name}` | {type(s.default).__name__} | {shown} | {s.allowed} | {s.help}{note} |"
-        )
+        kind = "list" if isinstance(s.default, tuple) else type(s.default).__name__
+        rows.append(f"| `{s.name}` | {kind} | {shown} | {s.allowed} | {s.help}{note} |")
     return "\n".join(rows)

@@ -14,6 +14,7 @@ from .limits import MAX_PIXELS
 from .yaml_file import match, plain, read_mapping
 
 IMAGE_TOPICS = ("labels", "confidence", "color", "overlay", "network_labels")
+CLOUD_TOPICS = ("points", "obstacles")
 SOLVERS = ("fuses", "dars", "expansion", "lbp", "trws", "exact")
 
 
@@ -85,8 +86,40 @@ class Settings:
     )
 
 
+@dataclass(frozen=True, kw_only=True)
+class SensorSettings:
+    """How a camera's messages are read and its clouds are made, in the node and from a bag."""
+
+    encoding: str = setting(
+        "", "The images' true encoding, if their driver declares a wrong one. Empty: as declared."
+    )
+    mono16_min: int = setting(0, "The 16-bit grey value that becomes black.", (0, 65535))
+    mono16_max: int = setting(
+        0, "The one that becomes white. 0: both follow the images.", (0, 65535)
+    )
+    lens: str = setting(
+        "auto",
+        "Whether the image still has its distortion. `auto`: `rectified` if the topic's name has "
+        "`rect` in it.",
+        choices=("auto", "raw", "rectified"),
+    )
+    depth_tolerance_ms: float = setting(
+        20.0, "The most that the stamps of an image and of its depth may differ.", (0, 10_000)
+    )
+    check_frame_ids: bool = setting(
+        True, "Refuse depth or a CameraInfo whose frame_id is not the image's."
+    )
+    obstacle_classes: tuple[str, ...] = setting(
+        (), "The classes of `~/obstacles`. Empty: all but `drivable_classes`."
+    )
+    drivable_classes: tuple[str, ...] = setting((), "The classes that are no obstacle.")
+    obstacle_spacing: float = setting(
+        0.05, "`~/obstacles` has one point for each cube of so many metres.", (0.005, 10)
+    )
+
+
 @dataclass(frozen=True)
-class NodeSettings:
+class NodeSettings(SensorSettings):
     """Of the ROS node, besides the `Segmenter`'s."""
 
     autostart: bool = setting(
@@ -99,7 +132,7 @@ class NodeSettings:
         live=False,
     )
     reliability: str = setting(
-        "best_effort", "Of the image subscription.", choices=("best_effort", "reliable"), live=False
+        "best_effort", "Of all the subscriptions.", choices=("best_effort", "reliable"), live=False
     )
     max_pixels: int = setting(
         MAX_PIXELS, "Larger images are rejected before they are decoded.", (1, MAX_PIXELS)
@@ -122,6 +155,17 @@ class NodeSettings:
     warn_gap: float = setting(
         0.5, "WARN above this mean proved gap, as a share of the energy.", (0, 1000)
     )
+    use_depth: bool = setting(False, "Subscribe to `depth`, and use it.", live=False)
+    depth_transport: str = setting(
+        "raw",
+        "Any other than `raw` is added to the topic's name, as in `depth/compressedDepth`.",
+        choices=("raw", "compressedDepth", "compressed"),
+        live=False,
+    )
+    depth_wait_ms: float = setting(
+        10.0, "How long an image may wait for depth that has been coming that soon.", (0, 1000)
+    )
+    warn_no_depth: float = setting(0.25, "WARN above this share of frames without depth.", (0, 1))
 
 
 @dataclass(frozen=True)
@@ -150,6 +194,11 @@ class CameraSettings:
 def read_parameter_file(path: Path) -> dict[str, Any]:
     """The `Segmenter`'s settings from a ROS parameter file, or from plain `name: value` lines."""
     return _read_settings(path, Settings)
+
+
+def read_sensor_settings(path: Path) -> dict[str, Any]:
+    """The `SensorSettings` of a parameter file."""
+    return _read_settings(path, SensorSettings)
 
 
 def read_node_settings(path: Path) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from fuses_ros.ros.launching import (
     NODE_ARGUMENTS,
     Given,
     SelfContained,
+    camera_topics,
     is_true,
     segmentation_nodes,
 )
@@ -27,7 +28,7 @@ def nodes(given: Given) -> list[Node]:
         executable="fuses_camera",
         name="camera",
         namespace=given["namespace"],
-        remappings=[("image", given["image"])],
+        remappings=camera_topics(given),
         parameters=[
             {
                 "source": ParameterValue(given["source"], value_type=str),

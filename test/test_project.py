@@ -69,6 +69,7 @@ def test_the_config_file_holds_every_default():
         name: s.default for name, s in (declared(Settings) | declared(NodeSettings)).items()
     }
     found = yaml.safe_load((ROOT / "config/fuses.yaml").read_text())["/**"]["ros__parameters"]
+    found |= {name: () for name, value in found.items() if value == [""]}
     assert found == defaults | {"budget_ms": 20.0, "deadline_ms": 33.0}
 
 

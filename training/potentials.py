@@ -79,6 +79,9 @@ class Batch(NamedTuple):
     places: torch.Tensor  # (arcs, CANDIDATES): where the tail has each candidate of the head
     lengths: torch.Tensor
     of_edges: torch.Tensor
+    region_gate: torch.Tensor
+    edge_gate: torch.Tensor
+    log_odds: torch.Tensor
     together: torch.Tensor  # for each edge, the share of its pairs of pixels that have one class
     known: torch.Tensor  # and whether both sides are labelled
 
@@ -105,7 +108,8 @@ def batch_of(graphs: Sequence[RegionGraph]) -> Batch:
             joined.truth,
         ),
         *(tails, heads, np.where(same.any(2), same.argmax(2), same.shape[2])),
-        *(joined.lengths, joined.of_edges, (shares[edges[:, 0]] * shares[edges[:, 1]]).sum(1)),
+        *(joined.lengths, joined.of_edges, joined.region_gate, joined.edge_gate, joined.log_odds),
+        (shares[edges[:, 0]] * shares[edges[:, 1]]).sum(1),
         joined.truth.any(1)[edges].all(1),
     )
     return Batch(*(torch.from_numpy(np.ascontiguousarray(array)) for array in arrays))
@@ -122,9 +126,11 @@ class Potentials(nn.Module):
 
     def forward(self, batch: Batch, smoothing: float = 1.0) -> tuple[torch.Tensor, ...]:
         """Each candidate's belief for one pixel, the adjustments, and the edges' log odds."""
-        adjustments = ADJUSTMENT_SCALE * self.region(batch.of_candidates)
+        adjustments = (
+            ADJUSTMENT_SCALE * self.region(batch.of_candidates) * batch.region_gate[:, None]
+        )
         unary = batch.costs.index_add(0, batch.open, adjustments) * batch.area[:, None]
-        log_odds = self.edge(batch.of_edges)
+        log_odds = batch.log_odds + self.edge(batch.of_edges) * batch.edge_gate
         weights = (
             smoothing * EDGE_SCALE * batch.lengths * nn.functional.softplus(log_odds)
         ).repeat(2)

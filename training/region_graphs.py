@@ -8,16 +8,24 @@ import cv2
 import numpy as np
 
 from benchmarks.pairs import Pair, Sample, dataset_of, samples
+from benchmarks.sensors import as_measured
 from fuses_ros.evaluation.metrics import Confusion
 from fuses_ros.media.synthetic import SyntheticDrive
 from fuses_ros.settings import Settings
 from fuses_ros.vision import palettes
+from fuses_ros.vision.depth import checked_depth
+from fuses_ros.vision.depth.surfaces import find_surfaces
 from fuses_ros.vision.potentials.features import CANDIDATES, find_features
+from fuses_ros.vision.potentials.geometry import depth_features
+from fuses_ros.vision.potentials.learned import color_terms
 from fuses_ros.vision.recipes import DefaultRecipe
 from fuses_ros.vision.scores import Scores
 from fuses_ros.vision.timing import Timings
 
+from .networks import altered
+
 SIMULATED_STREETS = 40
+CLEAN_SHARE = 0.3  # of the depth images, which are left as they are
 THINGS = 6, 8, 9, 10  # sign, car, pedestrian and bicyclist
 
 
@@ -33,20 +41,32 @@ class RegionGraph(NamedTuple):
     edges: np.ndarray
     lengths: np.ndarray
     of_edges: np.ndarray  # (edges, features)
+    region_gate: np.ndarray  # (open,): the share of the perceptron's output that counts
+    edge_gate: np.ndarray
+    log_odds: np.ndarray  # of the edges, to which that is added
     rest: np.ndarray  # the confusion matrix of the regions that are left out
     network: np.ndarray  # and that of the network's own labels
 
 
-def region_graphs(pair: Pair, split: str = "train") -> list[RegionGraph]:
-    datasets = (dataset_of(pair, folder) for folder in pair.folders(split))
-    return [
-        _graph(sample, dataset.from_model, len(dataset.classes))
-        for dataset in datasets
-        for sample in samples(pair, dataset)
-    ]
+def region_graphs(
+    pair: Pair, split: str = "train", kind: str = "", depth: bool = False, seed: int = 0
+) -> list[RegionGraph]:
+    """`kind` is that of an altered network. `depth` is made ugly in most frames of `train`."""
+    rng, graphs = np.random.default_rng(seed), []
+    for folder in pair.folders(split):
+        dataset = dataset_of(pair, folder)
+        for sample in samples(pair, dataset):
+            if kind:
+                sample = altered(kind, sample, dataset, rng)
+            if not depth or sample.depth is None:
+                sample = sample._replace(depth=None)
+            elif split == "train" and rng.random() > CLEAN_SHARE:
+                sample = sample._replace(depth=as_measured(sample.depth, rng))
+            graphs.append(_graph(sample, dataset.from_model, len(dataset.classes)))
+    return graphs
 
 
-def simulated_graphs(seed: int) -> list[RegionGraph]:
+def simulated_graphs(seed: int, depth: bool = False) -> list[RegionGraph]:
     """The synthetic drive, with things put in that the image barely shows, under made-up networks.
 
     Such a network is right but for its noise, however unsure it sounds, as one is whose scores are
@@ -56,11 +76,12 @@ def simulated_graphs(seed: int) -> list[RegionGraph]:
     for street in range(SIMULATED_STREETS):
         drive = SyntheticDrive(seed=100 + street, size=(480, 360))
         for seconds in (0.0, 3.0, 6.0):
-            bgr, truth = drive.render(seconds)
+            bgr, truth, metres = drive.view(seconds)
             for _ in range(2):
                 x, y, width, height = rng.integers((0, 100, 25, 25), (400, 290, 110, 90))
                 area = np.s_[y : y + height, x : x + width]
                 truth[area] = rng.choice(THINGS)
+                metres[area] = np.nanmin(metres[area], initial=30)
                 bgr[area] = np.clip(bgr[area] + rng.normal(0, 12) + rng.normal(0, 3, 3), 0, 255)
             size = ((120, 90), (80, 60))[street % 2]
             masks = ((truth == k).astype(np.float32) for k in range(classes))
@@ -75,14 +96,20 @@ def simulated_graphs(seed: int) -> list[RegionGraph]:
                 True,
             )
             sample = Sample(bgr, truth, scores, scores.labels(truth.shape))
+            if depth:
+                sample = sample._replace(
+                    depth=as_measured(metres, rng), intrinsics=drive.intrinsics
+                )
             graphs.append(_graph(sample, np.arange(classes), classes))
     return graphs
 
 
 def _graph(sample: Sample, from_model: np.ndarray, classes: int) -> RegionGraph:
-    recipe, (bgr, truth, scores, own_labels) = DefaultRecipe(Settings()), sample
+    """With depth, the features are depth's, and the costs and log odds include colour's terms."""
+    recipe, (bgr, truth, scores, own_labels, depth, intrinsics) = DefaultRecipe(Settings()), sample
+    frame = recipe.features(bgr, checked_depth(depth, intrinsics, bgr.shape))
     grid = recipe.cost_grid(scores, truth.size)
-    regions = recipe.regions(bgr, recipe.features(bgr), grid, Timings())
+    regions = recipe.regions(bgr, frame, grid, Timings())
     found, count = find_features(regions, grid), len(regions.area)
     image = regions.enlarged(truth.shape).paint(np.arange(count, dtype=np.int32))
     pixels = np.bincount((image * (classes + 1) + truth).ravel(), minlength=count * (classes + 1))
@@ -97,17 +124,28 @@ def _graph(sample: Sample, from_model: np.ndarray, classes: int) -> RegionGraph:
     scored = from_model[grid.classes][nodes.candidates].astype(np.int64)
     network.add(truth, from_model[own_labels])
     np.add.at(rest.counts.T, scored[index < 0, 0], pixels[index < 0])
-    features = found.of_candidates[:, : len(found.open) * CANDIDATES].T
+    costs = np.take_along_axis(nodes.costs, nodes.candidates, 1)
+    log_odds = np.zeros(len(found.lengths), np.float32)
+    inputs = found.of_candidates, found.of_edges, np.ones(len(found.open), np.float32), log_odds + 1
+    if frame.depth:
+        adjustments, log_odds = color_terms(found)
+        costs[found.open] += adjustments
+        inputs = depth_features(found, find_surfaces(regions, frame.depth), regions.edges)
+    of_candidates, of_edges, region_gate, edge_gate = inputs
+    features = of_candidates[:, : len(found.open) * CANDIDATES].T
     return RegionGraph(
-        features.reshape(len(found.open), CANDIDATES, -1),
-        np.take_along_axis(nodes.costs, nodes.candidates, 1)[kept],
+        features.reshape(len(found.open), CANDIDATES, len(of_candidates)),
+        costs[kept],
         nodes.area[kept].astype(np.float32),
         nodes.candidates[kept],
         scored[kept],
         pixels[kept].astype(np.float32),
         index[regions.edges[edges]],
         found.lengths[edges].astype(np.float32),
-        found.of_edges.T[edges],
+        of_edges.T[edges],
+        region_gate,
+        edge_gate[edges],
+        log_odds[edges],
         rest.counts,
         network.counts,
     )

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import math
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..declaration import Setting, declared
-from ..settings import Settings, read_parameter_file
+from ..declaration import Setting, checked, declared
+from ..settings import SensorSettings, Settings, read_parameter_file, read_sensor_settings
+
+PATH_SETTINGS = ("model",)
 
 
 def add_settings(parser: argparse.ArgumentParser, only: Collection[str] = ()) -> None:
@@ -21,30 +24,69 @@ def add_settings(parser: argparse.ArgumentParser, only: Collection[str] = ()) ->
             "--params", type=Path, metavar="FILE", help="A parameter file; flags override it."
         )
     for setting in declared(Settings).values():
-        if only and setting.name not in only:
-            continue
-        flag, about = f"--{setting.name.replace('_', '-')}", setting.help.replace("%", "%%")
-        if isinstance(setting.default, bool):
-            group.add_argument(
-                flag, action=argparse.BooleanOptionalAction, help=f"{about} On by default."
-            )
-            continue
+        if not only or setting.name in only:
+            _add_flag(group, setting)
+
+
+def add_sensor_settings(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("settings of the camera")
+    for setting in declared(SensorSettings).values():
+        _add_flag(group, setting)
+
+
+def _add_flag(group: Any, setting: Setting) -> None:
+    flag, about = f"--{setting.name.replace('_', '-')}", setting.help.replace("%", "%%")
+    if isinstance(setting.default, bool):
+        group.add_argument(
+            flag, action=argparse.BooleanOptionalAction, help=f"{about} On by default."
+        )
+    elif isinstance(setting.default, tuple):
+        group.add_argument(flag, nargs="+", action="extend", metavar="NAME", help=about)
+    else:
         about += f" ({setting.allowed}; default {setting.default})" if setting.allowed else ""
-        metavar = "N" if setting.limits else "NAME" if setting.choices else "FILE"
+        metavar = "N" if setting.limits else "FILE" if setting.name in PATH_SETTINGS else "NAME"
         group.add_argument(flag, type=_parser_of(setting), metavar=metavar, help=about)
 
 
 def chosen_settings(args: argparse.Namespace, **fixed: Any) -> dict[str, Any]:
     """The settings that were given, in a file or as flags; and those that the command fixes."""
     values = read_parameter_file(args.params) if getattr(args, "params", None) else {}
-    values |= {
-        name: value
-        for name in declared(Settings)
-        if (value := getattr(args, name, None)) is not None
-    }
-    if values.get("model"):
-        values["model"] = str(Path(values["model"]).expanduser().absolute())
+    values |= _flags(args, Settings)
+    for name in PATH_SETTINGS:
+        if values.get(name):
+            values[name] = str(Path(values[name]).expanduser().absolute())
     return values | fixed
+
+
+def chosen_sensor(args: argparse.Namespace) -> SensorSettings:
+    values = read_sensor_settings(args.params) if args.params else {}
+    flags = {
+        name: ",".join(value) if isinstance(value, list) else value
+        for name, value in _flags(args, SensorSettings).items()
+    }
+    return SensorSettings(**values | checked(SensorSettings, flags))
+
+
+def _flags(args: argparse.Namespace, settings_class: Any) -> dict[str, Any]:
+    given = {name: getattr(args, name, None) for name in declared(settings_class)}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def add_depth(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--no-depth", action="store_true", help="Use colour alone.")
+    parser.add_argument(
+        "--intrinsics",
+        type=float,
+        nargs=4,
+        metavar=("FX", "FY", "CX", "CY"),
+        help="The colour camera's, in pixels, if no CameraInfo or camera_info.yaml has them.",
+    )
+
+
+def chosen_intrinsics(args: argparse.Namespace) -> Any:
+    from ..intrinsics import checked_intrinsics
+
+    return checked_intrinsics(args.intrinsics) if args.intrinsics else None
 
 
 def tell_guesses(network: Any) -> None:
@@ -62,6 +104,10 @@ def add_dataset(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--labels", type=Path, metavar="FOLDER", help="The label images, if they are elsewhere."
     )
+    parser.add_argument(
+        "--depth", type=Path, metavar="FOLDER", help="The depth images, if they are not in depth/."
+    )
+    add_depth(parser)
     parser.add_argument(
         "--classes",
         metavar="NAME",
@@ -83,6 +129,23 @@ def add_dataset(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="The frames are one drive (default 15 Hz).",
     )
+
+
+def chosen_dataset(args: argparse.Namespace, model_classes: Sequence[str]) -> Any:
+    """The `Dataset` that the arguments of `add_dataset` describe."""
+    from ..evaluation.datasets import open_dataset
+    from ..media.depth_folder import find_depth_folder
+
+    dataset = open_dataset(args.folder, model_classes, args.labels, args.classes, args.mapping)
+    if args.no_depth:
+        return dataset
+    images = [image for image, _ in dataset.pairs]
+    depth = find_depth_folder(images, args.depth, chosen_intrinsics(args))
+    if depth:
+        count = sum(image.stem in depth.files for image in images)
+        guess = "" if depth.camera else "; guessing the intrinsics, which --intrinsics gives"
+        print(f"fuses: {count} of {len(images)} frames have depth{guess}", file=sys.stderr)
+    return dataclasses.replace(dataset, depth=depth)
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:

@@ -15,7 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from ..media import rvl
     from ..vision.precompile import compile_kernels
 
     compile_kernels()
+    rvl.warm_up()
     print("The kernels are compiled and cached.")

@@ -1,9 +1,9 @@
 """Run the camera node, the segmentation node and a recorder, and show the result.
 
 Writes a video and a picture of the camera, the network alone and the refined
-labels side by side, as demo.mp4 and demo.png. late.mp4 and late.png show what
-a slow network costs, with deadline_ms and without it. Where ROS is not
-installed, it runs the pipeline without it.
+labels side by side, as demo.mp4 and demo.png; with depth, the labelled point cloud
+from above too. late.mp4 and late.png show what a slow network costs, with
+deadline_ms and without it. Where ROS is not installed, it runs without it.
 
 example: fuses demo drive.mp4
 """
@@ -15,7 +15,7 @@ import itertools
 import sys
 import tempfile
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -57,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FRAMES",
         help="How long the slow network of late.mp4 takes (default 4).",
     )
+    add("--no-depth", action="store_true", help="Use colour alone, even if the input has depth.")
     add("--no-ros", action="store_true", help="Run without ROS even if it is installed.")
     add_settings(parser)
 
@@ -75,14 +76,15 @@ def run(args: argparse.Namespace) -> None:
     segmenter, synthetic = Segmenter(**settings), isinstance(source, Synthetic)
     limit = args.max_frames or (WEBCAM_FRAMES if source.live else None)
     comparison = Comparison(segmenter.colors, "camera (synthetic)" if synthetic else "camera")
-    segmenter.warm_up()
+    comparison.shows_cloud = source.has_depth and not args.no_depth
+    segmenter.warm_up(comparison.shows_cloud)
     if args.no_ros or not ros_is_installed():
         print(
             f"Running without ROS{'' if args.no_ros else ', which is not installed here'}.",
             flush=True,
         )
         tell_guesses(segmenter.network)  # over ROS, the node does
-        results = _without_ros(segmenter, source, limit)
+        results = _without_ros(segmenter, source, limit, comparison)
     else:
         print("Running over ROS 2: camera node -> fuses_node -> recorder.", flush=True)
         results = _over_ros(args, source, synthetic, limit, settings, comparison)
@@ -92,17 +94,25 @@ def run(args: argparse.Namespace) -> None:
     if segmenter.settings.preset != "paper":  # which carries nothing
         comparison.record_late(segmenter, args.latency, args.output, source.rate)
         files += LATE_FILES
-    for problem in source.problems:
+    for problem in (*source.problems, *source.remarks()):
         print(f"fuses: {problem}", file=sys.stderr)
     print(f"\nInput: {'a synthetic drive' if synthetic else args.input}\n{comparison.summary()}")
     for name in files:
         print(f"Wrote {(args.output / name).resolve()}")
 
 
-def _without_ros(segmenter: Any, source: Any, limit: int | None) -> Generator[Any, None, None]:
+def _without_ros(
+    segmenter: Any, source: Any, limit: int | None, comparison: Any
+) -> Generator[Any, None, None]:
+    from ..vision.depth.clouds import labelled_cloud
+
     for index, frame in enumerate(itertools.islice(source, limit)):
         began = time.perf_counter()
-        result = segmenter(frame.bgr, index / source.rate)
+        seconds = index / source.rate if frame.seconds is None else frame.seconds
+        depth = frame.depth if comparison.shows_cloud else None
+        result = segmenter(frame.bgr, seconds, None, depth, frame.intrinsics)
+        if result.has_points:
+            comparison.keep_cloud(labelled_cloud(result, segmenter.colors))
         stats = {**result.stats(), "latency_ms": (time.perf_counter() - began) * 1e3}
         yield frame.bgr, result.network_labels, result.labels, stats
 
@@ -115,15 +125,27 @@ def _over_ros(
     settings: dict[str, Any],
     comparison: Any,
 ) -> Generator[Any, None, None]:
-    from ..media.writing import write_image
     from ..ros.demo import results_over_ros
 
     camera = {"source": args.input, "topic": args.topic or "", "max_frames": limit or 0}
     with tempfile.TemporaryDirectory() as folder:
         if synthetic:  # rendered ahead, or the renderer would take a core from the node
-            for frame in itertools.islice(source, limit):
-                write_image(Path(folder, f"{frame.name}.jpg"), frame.bgr)
+            _write_frames(itertools.islice(source, limit), Path(folder))
             camera["source"] = folder
         yield from results_over_ros(
-            camera, {"deadline_ms": DEADLINE_MS} | settings, partial(setattr, comparison, "played")
+            camera,
+            {"deadline_ms": DEADLINE_MS} | settings,
+            partial(setattr, comparison, "played"),
+            comparison.keep_cloud if comparison.shows_cloud else None,
         )
+
+
+def _write_frames(frames: Iterable[Any], folder: Path) -> None:
+    from ..media.depth_folder import CALIBRATION, DEPTH, calibration_text
+    from ..media.writing import write_image
+
+    (folder / DEPTH).mkdir()
+    for frame in frames:
+        write_image(folder / f"{frame.name}.jpg", frame.bgr)
+        write_image(folder / DEPTH / f"{frame.name}.pgm", frame.depth)  # PNG is slow to read
+        (folder / CALIBRATION).write_text(calibration_text(frame.intrinsics), encoding="utf-8")

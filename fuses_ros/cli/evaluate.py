@@ -15,6 +15,7 @@ from .arguments import (
     add_force,
     add_json,
     add_settings,
+    chosen_dataset,
     chosen_settings,
     positive,
     refuse_existing,
@@ -64,7 +65,6 @@ def run(args: argparse.Namespace) -> None:
     from tqdm import tqdm
 
     from ..evaluation import tables
-    from ..evaluation.datasets import open_dataset
     from ..evaluation.report import html_report
     from ..evaluation.scoring import evaluate
     from ..evaluation.variants import LATE, TITLES
@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError("--latency needs --drive, since only the frames of a drive can be late")
     segmenter = Segmenter(**chosen_settings(args, deadline_ms=0.0))  # whatever the load
     tell_guesses(segmenter.network)
-    dataset = open_dataset(args.folder, segmenter.classes, args.labels, args.classes, args.mapping)
+    dataset = chosen_dataset(args, segmenter.classes)
     paper = not args.quick
     if paper and segmenter.settings.superpixel_method == "auto" and not has_method("lsc"):
         print("fuses: leaving out the paper's recipe: this OpenCV has no LSC", file=sys.stderr)
@@ -85,6 +85,7 @@ def run(args: argparse.Namespace) -> None:
         "superpixels": paper,
         "paper": paper,
         "stills": args.drive,
+        "color_only": dataset.depth,
         "oracle_edges": args.oracle_edges,
         "oracle_superpixels": args.oracle_superpixels,
         "densecrf": args.densecrf,

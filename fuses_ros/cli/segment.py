@@ -1,9 +1,10 @@
 """Label images, folders, videos and bags, without ROS and without dropping a frame.
 
 A bag gives a ROS 2 MCAP bag with the node's topics. Anything else gives label
-PNGs and a stats file. Several recordings each get a folder in the output, and a
-rerun skips those that are finished. Every frame waits for the network, whatever
---deadline-ms says; --network-every is the way to go faster.
+PNGs and a stats file. Depth is used where there is any. Several recordings each
+get a folder in the output, and a rerun skips those that are finished. Every frame
+waits for the network, whatever --deadline-ms says; --network-every is the way to
+go faster.
 
 example: fuses segment drive1.mcap drive2.bag --output labelled --jobs 2
 """
@@ -16,8 +17,18 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
-from ..settings import IMAGE_TOPICS, Settings
-from .arguments import add_force, add_settings, chosen_settings, positive, tell_guesses
+from ..settings import CLOUD_TOPICS, IMAGE_TOPICS, Settings
+from .arguments import (
+    add_depth,
+    add_force,
+    add_sensor_settings,
+    add_settings,
+    chosen_intrinsics,
+    chosen_sensor,
+    chosen_settings,
+    positive,
+    tell_guesses,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,14 +49,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="A folder; or NAME.png for one image, NAME.mcap for one bag.",
     )
     add("--topic", help="The image topic, if a bag has several.")
+    add("--depth-topic", help="A bag's depth topic, if the wrong one is found.")
+    add("--camera-info-topic", help="Its CameraInfo topic, likewise.")
+    add_depth(parser)
     add("--keep-topics", action="store_true", help="Copy a bag's own topics into the new one.")
     add(
         "--publish",
         nargs="+",
-        choices=IMAGE_TOPICS,
+        choices=IMAGE_TOPICS + CLOUD_TOPICS,
         default=["confidence"],
         metavar="NAME",
-        help=f"For a bag, besides labels: {', '.join(IMAGE_TOPICS[1:])} (default confidence).",
+        help=f"Besides labels: for a bag, {', '.join(IMAGE_TOPICS[1:])} (default confidence); "
+        f"and with depth, {', '.join(CLOUD_TOPICS)}.",
     )
     add(
         "--rate",
@@ -65,21 +80,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where("--jobs", type=positive(int), metavar="N", help="Label so many recordings at a time.")
     where("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, one recording a task.")
     add_settings(parser)
+    add_sensor_settings(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
+    from ..media.encodings import Decoder
+    from ..media.frames import DepthChoice
     from ..offline import batch
     from ..offline.job import load_segmenter
     from ..offline.plan import Choices, plan
     from ..vision.network import Network
 
-    settings, topics = (
-        Settings(**chosen_settings(args, deadline_ms=0.0)),
-        tuple(dict.fromkeys(["labels", *args.publish])),
+    settings, sensor = Settings(**chosen_settings(args, deadline_ms=0.0)), chosen_sensor(args)
+    Decoder().configure(sensor)  # a bad value is then one error, and not one for each recording
+    topics = tuple(dict.fromkeys(["labels", *args.publish]))
+    depth = DepthChoice(
+        not args.no_depth, args.depth_topic, args.camera_info_topic, chosen_intrinsics(args)
     )
-    choices = Choices(args.topic, args.rate, args.keep_topics, topics, args.overlay, args.stats)
+    choices = Choices(
+        args.topic, args.rate, args.keep_topics, topics, args.overlay, args.stats, depth, sensor
+    )
     jobs = plan(
         args.inputs, args.output, settings, choices, args.force, bool(args.jobs or args.scheduler)
     )
@@ -100,7 +122,7 @@ def run(args: argparse.Namespace) -> int:
     for job, outcome in tqdm(
         results, total=len(jobs), unit="recording", leave=False, disable=len(jobs) == 1 or None
     ):
-        for problem in outcome.problems:
+        for problem in (*outcome.problems, *outcome.notes):
             named = any(str(path) in problem for path in job.inputs)
             tqdm.write(f"fuses: {problem if named else f'{job.name}: {problem}'}", sys.stderr)
         if outcome.status != "failed":

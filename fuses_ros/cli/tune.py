@@ -19,6 +19,7 @@ from .arguments import (
     add_force,
     add_json,
     add_settings,
+    chosen_dataset,
     chosen_settings,
     positive,
     refuse_existing,
@@ -59,7 +60,6 @@ def run(args: argparse.Namespace) -> None:
     from tqdm import tqdm
 
     from ..evaluation import tables, tuning
-    from ..evaluation.datasets import open_dataset
     from ..vision.segmenter import Segmenter
 
     refuse_existing(args.output, args.force)
@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError("the paper's preset is fixed; tune the default one")
     segmenter = Segmenter(**{**given, "budget_ms": 0, "deadline_ms": 0})  # whatever the load
     tell_guesses(segmenter.network)
-    dataset = open_dataset(args.folder, segmenter.classes, args.labels, args.classes, args.mapping)
+    dataset = chosen_dataset(args, segmenter.classes)
     fitted, held_out = tuning.split_frames(len(dataset.pairs), args.max_frames, bool(args.drive))
     frames = tqdm(fitted + held_out, "network", unit="frame", leave=False, disable=None)
     samples = tuning.load_samples(segmenter, dataset, frames, args.drive)

@@ -28,8 +28,17 @@ class Comparison:
         self._colors, self._titles = colors, (camera_title, "network alone", "refined")
         self._images: list[np.ndarray] = []
         self.played = 0  # by the camera, if it has said
+        self.shows_cloud = False
+        self._cloud: np.ndarray | None = None
+        self._reach = 0.0  # metres ahead that the view from above shows
         self._times: list[float] = []
         self._stats: list[Mapping[str, Any]] = []
+
+    def keep_cloud(self, cloud: np.ndarray) -> None:
+        """Show these `POINT` records from now on. The first that has any sets the view's scale."""
+        self._cloud = cloud
+        if not self._reach and np.isfinite(cloud["z"]).any():
+            self._reach = float(np.ceil(1.2 * np.nanpercentile(cloud["z"], 90)))
 
     def record(self, results: Iterable[Any], folder: Path, rate: float) -> None:
         """Each result is an image, the network's labels, the refined labels and their stats."""
@@ -43,7 +52,8 @@ class Comparison:
                 camera, network, ours = self._titles
                 if age := float(stats.get("evidence_age_ms", 0)):
                     network, ours = f"{network}, {age:.0f} ms old", f"carried and {ours}"
-                yield self._side_by_side((camera, network, ours), bgr, network_labels, labels)
+                row = self._side_by_side((camera, network, ours), bgr, network_labels, labels)
+                yield np.hstack([row, self._from_above(len(row))]) if self.shows_cloud else row
 
         _write(rows(), folder, FILES, rate)
 
@@ -76,6 +86,15 @@ class Comparison:
             f"Proved gap: mean {column('relative_gap').mean():.4%}; "
             f"{proved} of {count} frames proved optimal"
         )
+
+    def _from_above(self, side: int) -> np.ndarray:
+        if self._cloud is None or not self._reach:
+            panel, title = np.zeros((side, side, 3), np.uint8), "no points yet"
+        else:
+            panel = drawing.from_above(self._cloud, side, self._reach)
+            title = f"labelled points from above, {self._reach:.0f} m ahead"
+        drawing.caption(panel, title)
+        return panel
 
     def _side_by_side(
         self, titles: Sequence[str], bgr: np.ndarray, *labellings: np.ndarray

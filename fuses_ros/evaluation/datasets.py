@@ -11,6 +11,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from ..intrinsics import Intrinsics
+from ..media.depth_folder import DepthFolder
 from ..media.paths import IMAGE_SUFFIXES, entries, images_in, natural_key
 from ..media.sources import read_image
 from ..vision import palettes
@@ -30,6 +32,13 @@ class Dataset:
     classes: list[str]
     from_truth: np.ndarray  # by the value in a label file
     from_model: np.ndarray  # by the model's label value
+    depth: DepthFolder | None = None
+
+    def read_depth(
+        self, index: int, shape: tuple[int, ...]
+    ) -> tuple[np.ndarray | None, Intrinsics | None]:
+        """The depth and the intrinsics of an image of this shape, as far as they are known."""
+        return self.depth.read(self.pairs[index][0], shape) if self.depth else (None, None)
 
     def read(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """A BGR image and its true labels."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import cv2
 import numpy as np
@@ -68,13 +69,19 @@ class LateLabels:
         self._in_hand: tuple[np.ndarray, ...] = ()
         self._coming: tuple[np.ndarray, ...] = ()
 
-    def __call__(self, bgr: np.ndarray, stamp: float | None, scores: Scores) -> list[np.ndarray]:
+    def __call__(
+        self,
+        bgr: np.ndarray,
+        stamp: float | None,
+        scores: Scores,
+        depth: tuple[Any, Any] = (None, None),
+    ) -> list[np.ndarray]:
         """The network's own, those of a pipeline that waits for it, and those of one that carries.
 
         The first frame's labels are in hand at once, for all three.
         """
         if self._count % self._latency == 0:
-            result = self._waiting(bgr, stamp, scores)
+            result = self._waiting(bgr, stamp, scores, *depth)
             newest = result.network_labels, result.labels
             self._in_hand, self._coming = self._coming or newest, newest
         self._count += 1
@@ -82,4 +89,4 @@ class LateLabels:
         late = [
             cv2.resize(labels, size, interpolation=cv2.INTER_NEAREST) for labels in self._in_hand
         ]
-        return [*late, self._carrying(bgr, stamp, scores).labels]
+        return [*late, self._carrying(bgr, stamp, scores, *depth).labels]

@@ -46,7 +46,9 @@ def evaluate(
     count = 0
     for index in frames:
         bgr, truth = dataset.read(index)
-        found = variants(bgr, truth, index / rate if rate else None)
+        found = variants(
+            bgr, truth, index / rate if rate else None, dataset.read_depth(index, bgr.shape)
+        )
         labels, sources = (
             {name: dataset.from_model[found[name]] for name in names},
             flow(bgr) if rate else None,

@@ -31,6 +31,7 @@ class Sample(NamedTuple):
     scores: Scores
     stamp: float | None
     sources: np.ndarray | None  # for flicker
+    depth: tuple[Any, Any] = (None, None)  # and the intrinsics
 
 
 def split_frames(total: int, most: int, drive: bool) -> tuple[list[int], list[int]]:
@@ -55,10 +56,10 @@ def load_samples(
     for index in frames:
         bgr, truth = dataset.read(index)
         scores = segmenter.network(bgr)
-        samples.append(
-            Sample(bgr, truth, scores, index / rate if rate else None, flow(bgr) if rate else None)
-        )
-        held += scores.planes.nbytes + 5 * bgr.nbytes
+        stamp, sources = (index / rate, flow(bgr)) if rate else (None, None)
+        depth = dataset.read_depth(index, bgr.shape)
+        samples.append(Sample(bgr, truth, scores, stamp, sources, depth))
+        held += scores.planes.nbytes + 6 * bgr.nbytes
         if held > MAX_CACHE_BYTES:
             raise ValueError(
                 f"{len(samples)} frames fill the limit of {MAX_CACHE_BYTES >> 30} GiB; use fewer"
@@ -73,7 +74,7 @@ def score(
     confusion, flicker = Confusion(len(dataset.classes)), Flicker()
     for sample in samples:
         found = (
-            segmenter(sample.bgr, sample.stamp, sample.scores).labels
+            segmenter(sample.bgr, sample.stamp, sample.scores, *sample.depth).labels
             if segmenter
             else sample.scores.labels(sample.truth.shape)
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ TITLES = {
     "paper": "the paper's preset",
     "default": "our default",
     "stills": "our default, each frame alone",
+    "color_only": "our default, without depth",
     "oracle_edges": "the paper's, with true edges",
     "oracle_superpixels": "the paper's, with true superpixels",
     "densecrf": "DenseCRF",
@@ -40,13 +42,18 @@ class Variants:
         self.names, self._segmenter = list(names), segmenter
         wanted = {"superpixels", "paper", "oracle_edges"} & set(names)
         self._paper = segmenter.with_settings(preset="paper") if wanted else None
+        self._color_only = segmenter.with_settings()
         self._late = LateLabels(segmenter, latency) if latency else None
 
     def __call__(
-        self, bgr: np.ndarray, truth: np.ndarray, stamp: float | None
+        self,
+        bgr: np.ndarray,
+        truth: np.ndarray,
+        stamp: float | None,
+        depth: tuple[Any, Any] = (None, None),
     ) -> dict[str, np.ndarray]:
-        """Each variant's labels, in the model's values."""
-        ours = self._segmenter(bgr, stamp)
+        """Each variant's labels, in the model's values. `depth` has the intrinsics too."""
+        ours = self._segmenter(bgr, stamp, None, *depth)
         scores = self._segmenter.network(bgr) if ours.evidence_age_ms else ours.scores
         paper = self._paper(bgr, scores=scores) if self._paper else ours
         makers = {
@@ -56,12 +63,17 @@ class Variants:
             ),
             "paper": lambda: paper.labels,
             "default": lambda: ours.labels,
-            "stills": lambda: self._segmenter(bgr, scores=scores).labels,
+            "stills": lambda: self._segmenter(bgr, None, scores, *depth).labels,
+            "color_only": lambda: self._color_only(bgr, stamp, scores).labels,
             "oracle_edges": lambda: _with_true_edges(paper, truth),
             "oracle_superpixels": lambda: self._with_true_superpixels(scores, bgr, truth),
             "densecrf": lambda: dense_crf(bgr, scores),
         }
-        late = dict(zip(LATE, self._late(bgr, stamp, scores), strict=True)) if self._late else {}
+        late = (
+            dict(zip(LATE, self._late(bgr, stamp, scores, depth), strict=True))
+            if self._late
+            else {}
+        )
         return {name: late[name] if name in late else makers[name]() for name in self.names}
 
     def _with_true_superpixels(

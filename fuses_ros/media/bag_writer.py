@@ -10,9 +10,11 @@ import numpy as np
 from rosbags.convert.converter import migrate_bytes
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.rosbag2.metadata import parse_qos
-from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from .bags import LATCHED
+from ..intrinsics import calibration_arrays
+from .bag_reader import LATCHED, defined_types
+from .cloud_files import POINT_FIELD_TYPES
 from .salvage import Message, Topic
 
 # The last that Humble's rosbag2 reads: 9 changed the form of QoS profiles.
@@ -23,7 +25,6 @@ VISION_MSGS = {
         "std_msgs/Header header\nvision_msgs/VisionClass[] class_map\nfloat32 threshold"
     ),
 }
-IDL_SEPARATOR = "=" * 80 + "\nIDL: "
 
 
 class BagWriter:
@@ -56,6 +57,28 @@ class BagWriter:
         data = np.ascontiguousarray(pixels).view(np.uint8).ravel()
         fields = header, *pixels.shape[:2], encoding, 0, len(data) // len(pixels), data
         self._write(topic, time, self._new("sensor_msgs/msg/Image", *fields))
+
+    def cloud(self, topic: str, time: int, header: Any, points: np.ndarray) -> None:
+        """`points` is a list or an image of records. Only an image may have NaN among them."""
+        kind, (height, width) = points.dtype, np.atleast_2d(points).shape
+        fields = [
+            self._new("sensor_msgs/msg/PointField", name, offset, POINT_FIELD_TYPES[part.kind], 1)
+            for name, (part, offset, *_) in (kind.fields or {}).items()
+        ]
+        layout = height, width, fields, False, kind.itemsize, kind.itemsize * width
+        data = points.reshape(-1).view(np.uint8)
+        message = self._new("sensor_msgs/msg/PointCloud2", header, *layout, data, points.ndim == 1)
+        self._write(topic, time, message)
+
+    def camera_info(self, topic: str, time: int, header: Any, info: Any) -> None:
+        """`info` is a ROS 1 or ROS 2 CameraInfo, which gets this header."""
+        roi = info.roi.x_offset, info.roi.y_offset, info.roi.height, info.roi.width
+        fields = (
+            *(header, info.height, info.width, info.distortion_model, *calibration_arrays(info)),
+            *(info.binning_x, info.binning_y),
+            self._new("sensor_msgs/msg/RegionOfInterest", *roi, info.roi.do_rectify),
+        )
+        self._write(topic, time, self._new("sensor_msgs/msg/CameraInfo", *fields))
 
     def stats(
         self, topic: str, time: int, header: Any, name: str, message: str, values: Mapping[str, str]
@@ -93,7 +116,7 @@ class BagWriter:
     def _copier(self, topic: Topic, ros1: bool) -> tuple[Any, Any]:
         """A topic's connection here, and the function that makes its messages' bytes ROS 2's."""
         kind = "tf2_msgs/msg/TFMessage" if topic.type == "tf/msg/tfMessage" else topic.type
-        theirs, types = get_typestore(Stores.EMPTY), _types(topic)
+        theirs, types = get_typestore(Stores.EMPTY), defined_types(topic)
         theirs.register(types)
         options: dict[str, Any] = {
             "offered_qos_profiles": parse_qos(topic.qos)
@@ -138,10 +161,3 @@ class BagWriter:
                 topic, kind, typestore=self._store, offered_qos_profiles=qos
             )
         self._writer.write(self._connections[topic], time, self._store.serialize_cdr(message, kind))
-
-
-def _types(topic: Topic) -> dict[str, Any]:
-    if not topic.definition.startswith(IDL_SEPARATOR):
-        return get_types_from_msg(topic.definition, topic.type) if topic.definition else {}
-    parts = (part.split("\n", 1)[1] for part in topic.definition.split(IDL_SEPARATOR)[1:])
-    return {name: fields for part in parts for name, fields in get_types_from_idl(part).items()}

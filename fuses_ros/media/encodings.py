@@ -10,6 +10,8 @@ import cv2
 import numpy as np
 
 from ..limits import MAX_PIXELS
+from ..settings import SensorSettings
+from .levels import Levels
 
 PNG_MAGIC, JPEG_MAGIC = b"\x89PNG\r\n\x1a\n", b"\xff\xd8"
 
@@ -60,13 +62,23 @@ Converter = Callable[[np.ndarray, str], np.ndarray | None]
 class Decoder:
     """Decodes one stream.
 
-    Cameras put 10- and 12-bit data in the low bits of 16-bit encodings without saying so. The
-    stream's depth is taken to be the least of 10, 12, 14 and 16 that has held every value so far.
+    It remembers the stream's range of 16-bit values: see `Levels`.
     `converter` may take over the colour conversion, or return None for an encoding it lacks.
     """
 
     def __init__(self, max_pixels: int = MAX_PIXELS, converter: Converter | None = None):
-        self.max_pixels, self._converter, self._bits = max_pixels, converter, 10
+        self.max_pixels, self._converter = max_pixels, converter
+        self._levels, self._encoding = Levels(), ""
+
+    def configure(self, settings: SensorSettings) -> Decoder:
+        """Take on `encoding` and the range of grey values, and return this decoder."""
+        if (name := _name(settings.encoding)) and name not in ENCODINGS:
+            raise ValueError(
+                f"encoding must be one of {', '.join(ENCODINGS)}, not {settings.encoding[:40]!r}"
+            )
+        self._levels.fix(settings.mono16_min, settings.mono16_max)
+        self._encoding = name
+        return self
 
     def __call__(self, message: Any) -> np.ndarray:
         """Decode anything with the fields of an Image or of a CompressedImage."""
@@ -79,8 +91,9 @@ class Decoder:
 
     def file(self, content: bytes) -> np.ndarray:
         """Decode an image file, turned as its EXIF data says."""
-        flags = cv2.IMREAD_COLOR | cv2.IMREAD_ANYDEPTH
-        return self._to_8_bits(self._decompress(np.frombuffer(content, np.uint8), flags))
+        flags = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH
+        pixels = np.atleast_3d(self.decompress(np.frombuffer(content, np.uint8), flags))
+        return self._convert(pixels, "mono8" if pixels.shape[2] == 1 else "bgr8")
 
     def check_size(self, width: int, height: int) -> None:
         if not width or not height:
@@ -89,25 +102,27 @@ class Decoder:
             raise ValueError(f"{width}x{height} is past the limit of {self.max_pixels} pixels")
 
     def _raw(self, data: np.ndarray, message: Any) -> np.ndarray:
-        name, height, width, step = (
-            _name(message.encoding),
-            message.height,
-            message.width,
-            message.step,
-        )
+        name = self._encoding or _name(message.encoding)
+        height, width, step = message.height, message.width, message.step
         self.check_size(width, height)
         if name in DEPTH_ENCODINGS:
-            raise ValueError(f"{message.encoding} is a depth image; use the camera's colour topic")
+            thermal = "; for a thermal camera, set encoding to mono16" * (name == "16uc1")
+            raise ValueError(
+                f"{message.encoding} is a depth image; use the camera's colour topic{thermal}"
+            )
         if name not in ENCODINGS:
-            raise ValueError(f"the encoding {message.encoding[:40]!r} is not supported")
+            raise ValueError(
+                f"the encoding {message.encoding[:40]!r} is not supported; "
+                "if the driver misnames it, set encoding"
+            )
         encoding, row = ENCODINGS[name], width * ENCODINGS[name].channels * ENCODINGS[name].bytes
         if step < row:
             raise ValueError(
                 f"step is {step}, but a row of {width} {name} pixels takes {row} bytes"
             )
-        rows = _rows(data, 0, height, step)
+        rows = buffer_rows(data, 0, height, step)
         if name in ("nv12", "nv21"):
-            chroma = _rows(
+            chroma = buffer_rows(
                 data, height * step, (height + 1) // 2, step + (step == width and width % 2)
             )
             luma = np.pad(rows[:, :width], ((0, height % 2), (0, width % 2)))
@@ -134,7 +149,8 @@ class Decoder:
     def _compressed(self, data: np.ndarray, description: str) -> np.ndarray:
         """`description` is a codec, or `ORIGINAL; CODEC compressed STORED` from image_transport."""
         original, _, rest = description.casefold().partition(";")
-        if "compresseddepth" in rest or _name(original) in DEPTH_ENCODINGS:
+        original = self._encoding or original
+        if is_depth(f"{original};{rest}"):
             raise ValueError(
                 f"{description[:40]!r} is a depth image; use the camera's colour topic"
             )
@@ -142,15 +158,19 @@ class Decoder:
             raise ValueError(
                 f"its {len(data)} bytes, in the format {description[:40]!r}, are not JPEG or PNG"
             )
-        pixels = np.atleast_3d(self._decompress(data, cv2.IMREAD_UNCHANGED))
+        pixels = np.atleast_3d(self.decompress(data, cv2.IMREAD_UNCHANGED))
         if pixels.shape[2] == 1:
             mosaic = _name(original).startswith("bayer") and _name(original) in ENCODINGS
             order = _name(original).rstrip("168") if mosaic else "mono"
         else:
-            order = ("rgb" if "compressed rgb" in rest else "bgr") + "a" * (pixels.shape[2] == 4)
+            swapped = (
+                self._encoding.startswith("rgb") if self._encoding else "compressed rgb" in rest
+            )
+            order = ("rgb" if swapped else "bgr") + "a" * (pixels.shape[2] == 4)
         return self._convert(pixels, f"{order}{8 * pixels.itemsize}")
 
-    def _decompress(self, data: np.ndarray, flags: int) -> np.ndarray:
+    def decompress(self, data: np.ndarray, flags: int) -> np.ndarray:
+        """The pixels of an image file's bytes, by `cv2.imdecode`, if they are within the limit."""
         if size := _declared_size(data.tobytes()):
             self.check_size(*size)
         try:
@@ -165,21 +185,21 @@ class Decoder:
     def _convert(self, pixels: np.ndarray, name: str) -> np.ndarray:
         code, (height, width) = ENCODINGS[name].to_bgr, pixels.shape[:2]
         if code is None:
-            return self._to_8_bits(pixels)
+            return self._levels.color(pixels)
+        if code == cv2.COLOR_GRAY2BGR and pixels.dtype != np.uint8:
+            pixels, name = np.atleast_3d(self._levels.gray(pixels)), "mono8"
         # OpenCV cannot interpolate so small a mosaic, and 4.5 fails on a single pixel.
         if (name.startswith("bayer") and min(height, width) < 3) or height * width == 1:
             framed = np.pad(pixels, ((2, 2), (2, 2), (0, 0)), "reflect")
             return self._convert(framed, name)[2:-2, 2:-2]
         bgr = self._converter(pixels, name) if self._converter else None
-        return self._to_8_bits(cv2.cvtColor(pixels, code) if bgr is None else bgr)
+        return self._levels.color(cv2.cvtColor(pixels, code) if bgr is None else bgr)
 
-    def _to_8_bits(self, bgr: np.ndarray) -> np.ndarray:
-        if bgr.dtype == np.uint8:
-            return bgr
-        if bgr.dtype != np.uint16:
-            raise ValueError(f"its pixels are {bgr.dtype}; 8- and 16-bit images are supported")
-        self._bits = max(self._bits, (int(bgr.max()).bit_length() + 1) // 2 * 2)
-        return cv2.convertScaleAbs(bgr, alpha=255 / (2**self._bits - 1))
+
+def is_depth(description: str) -> bool:
+    """Whether an Image's encoding, or a CompressedImage's format, is that of depth."""
+    encoding, _, codec = description.casefold().partition(";")
+    return "compresseddepth" in codec or _name(encoding) in DEPTH_ENCODINGS
 
 
 def _name(encoding: str) -> str:
@@ -187,7 +207,7 @@ def _name(encoding: str) -> str:
     return ALIASES.get(name, name)
 
 
-def _rows(data: np.ndarray, start: int, count: int, step: int) -> np.ndarray:
+def buffer_rows(data: np.ndarray, start: int, count: int, step: int) -> np.ndarray:
     if len(data) < start + count * step:
         raise ValueError(
             f"its buffer is short: {len(data)} bytes where {start + count * step} are due"

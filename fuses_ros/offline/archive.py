@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..media.depth_folder import DEPTH
 from ..media.paths import RECORDING_SUFFIXES, STORAGE_SUFFIXES, entries, images_in, is_bag
 from ..vision.network.files import find_model, hugging_face_files
 
@@ -30,6 +31,7 @@ def recordings(path: Path, passed: set[Path]) -> Iterator[Path]:
     if images:
         yield path
     data_set = {"images", "labels"} if images and images[0].parent != path else set()
+    data_set |= {DEPTH} if images else set()
     for child in children:
         if child.name in data_set or child.resolve() in passed or os.path.exists(child / MANIFEST):
             continue

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 from ..files import remove_stages, staged, to_json
+from ..media.depth_folder import CALIBRATION
 from ..media.paths import IMAGE_SUFFIXES, RECORDING_SUFFIXES, entries, is_bag
 from ..media.sources import Frame, ImageFiles, Source, open_source
 from ..media.writing import VideoWriter
@@ -30,6 +31,7 @@ class Outcome(NamedTuple):
     status: str  # done, skipped or failed
     frames: int
     problems: list[str]
+    notes: tuple[str, ...] = ()  # which leave it complete
 
 
 def run_job(job: Job, progress: bool = False) -> Outcome:
@@ -86,7 +88,7 @@ def _run(job: Job, progress: bool) -> Outcome:
             }
             (folder / MANIFEST).write_text(to_json(manifest) + "\n", encoding="utf-8")
         refuse_existing()  # again, since a long time may have passed
-    return Outcome("done", frames, source.problems)
+    return Outcome("done", frames, source.problems, tuple(source.remarks()))
 
 
 def _is_taken(target: Path) -> bool:
@@ -98,7 +100,8 @@ def _is_single_file(job: Job, source: Source) -> bool:
     suffix, bag = job.target.suffix.lower(), is_bag(job.inputs[0])
     if job.target.is_dir() or suffix not in IMAGE_SUFFIXES + RECORDING_SUFFIXES:
         return False
-    if job.choices.overlay or suffix != (".mcap" if bag else ".png" if source.count == 1 else None):
+    more = job.choices.overlay or (job.choices.clouds and not bag)
+    if more or suffix != (".mcap" if bag else ".png" if source.count == 1 else None):
         raise ValueError(
             f"{job.target}: the result is not one {suffix} file; give a folder as the output"
         )
@@ -106,16 +109,22 @@ def _is_single_file(job: Job, source: Source) -> bool:
 
 
 def _open(job: Job) -> Source:
-    if len(job.inputs) > 1:
-        return ImageFiles(job.inputs, job.choices.rate)
-    source = open_source(str(job.inputs[0]), job.choices.topic, job.choices.rate)
+    choices = job.choices
+    reading = choices.rate, choices.sensor, choices.depth
+    source: Source = (
+        ImageFiles(job.inputs, *reading)
+        if len(job.inputs) > 1
+        else open_source(str(job.inputs[0]), choices.topic, *reading)
+    )
+    if choices.clouds and not source.has_depth:
+        raise ValueError(f"{job.name}: has no depth, which {choices.clouds[0]} need")
     if source.live:
         raise ValueError(f"{job.name}: is a webcam, not a recording")
     return source
 
 
 def _label(job: Job, source: Source, segmenter: Segmenter, folder: Path, progress: bool) -> int:
-    frames = 0
+    frames = with_points = 0
     with ExitStack() as stack:
         bar = stack.enter_context(
             tqdm(
@@ -129,9 +138,9 @@ def _label(job: Job, source: Source, segmenter: Segmenter, folder: Path, progres
         video = stack.enter_context(closing(VideoWriter(folder / "overlay.mp4", source.rate)))
 
         def label(frame: Frame) -> Segmentation:
-            nonlocal frames
-            time = frame.time_ns if frame.stamp_ns is None else frame.stamp_ns
-            result = segmenter(frame.bgr, None if time is None else time / 1e9)
+            nonlocal frames, with_points
+            result = segmenter(frame.bgr, frame.seconds, None, frame.depth, frame.intrinsics)
+            with_points += result.has_points
             if job.choices.overlay:
                 video.write(overlay_image(frame.bgr, result, segmenter, NodeSettings()))
             frames += 1
@@ -143,6 +152,9 @@ def _label(job: Job, source: Source, segmenter: Segmenter, folder: Path, progres
         )
     if not frames:
         raise ValueError(source.problems[0] if source.problems else f"{job.name}: holds no frames")
+    if job.choices.clouds and not with_points:
+        causes = "; ".join(source.depth_faults) or f"give --intrinsics, or a {CALIBRATION}"
+        raise ValueError(f"{job.name}: no frame has points: {causes}")
     return frames
 
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..media.frames import DepthChoice
 from ..media.paths import IMAGE_SUFFIXES, is_bag
-from ..settings import Settings
+from ..settings import CLOUD_TOPICS, SensorSettings, Settings
 from .archive import files_of, last_change_ns, model_files, recordings
 
 
@@ -23,6 +25,12 @@ class Choices:
     topics: tuple[str, ...] = ("labels", "confidence")
     overlay: bool = False
     stats: str = "csv"
+    depth: DepthChoice = dataclasses.field(default_factory=DepthChoice)
+    sensor: SensorSettings = dataclasses.field(default_factory=SensorSettings)
+
+    @property
+    def clouds(self) -> list[str]:
+        return [name for name in self.topics if name in CLOUD_TOPICS]
 
 
 @dataclass(frozen=True)
@@ -42,10 +50,12 @@ class Job:
         """Whether an output with this recipe is this job's. Settings that it lacks are newer than
         the release that wrote it, and stand for their defaults.
         """
-        if not isinstance(recipe, dict) or not isinstance(recipe.get("settings"), dict):
+        defaults = {"settings": _as_json(Settings()), "choices": _as_json(Choices())}
+        if not isinstance(recipe, dict) or not all(
+            isinstance(recipe.get(k), dict) for k in defaults
+        ):
             return False
-        settings = dataclasses.asdict(Settings()) | recipe["settings"]
-        return {**recipe, "settings": settings} == self.recipe()
+        return recipe | {k: values | recipe[k] for k, values in defaults.items()} == self.recipe()
 
     def recipe(self) -> dict[str, Any]:
         """All that decides the output, as JSON's types."""
@@ -55,9 +65,14 @@ class Job:
             "input_bytes": sum(file.stat().st_size for file in files if file.exists()),
             "last_change_ns": last_change_ns(files),
             "model_change_ns": last_change_ns(model_files(self.settings.model)),
-            "settings": {**dataclasses.asdict(self.settings), "threads": None},
-            "choices": {**dataclasses.asdict(self.choices), "topics": list(self.choices.topics)},
+            "settings": _as_json(self.settings) | {"threads": None},
+            "choices": _as_json(self.choices),
         }
+
+
+def _as_json(values: Any) -> dict[str, Any]:
+    """A dataclass as it comes back from a manifest, with lists for its tuples."""
+    return json.loads(json.dumps(dataclasses.asdict(values)))
 
 
 class UniqueNames:

@@ -1,4 +1,4 @@
-"""Write one recording's results into a folder: a bag, or label images with their stats."""
+"""Write one recording's results into a folder: a bag, or label images, clouds and stats."""
 
 from __future__ import annotations
 
@@ -10,16 +10,20 @@ from pathlib import Path
 from typing import Any
 
 from ..files import to_json
+from ..media.cloud_files import write_pcd
 from ..media.sources import Frame, Source
 from ..media.writing import write_image
-from ..settings import IMAGE_TOPICS, NodeSettings
-from ..vision.outputs import as_text, output_image
+from ..settings import CLOUD_TOPICS, IMAGE_TOPICS, NodeSettings
+from ..vision.outputs import as_text, output_cloud, output_image
 from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter
 from .plan import Choices, UniqueNames
 
 NODE = "/fuses"
-OWN_TOPICS = {f"{NODE}/{name}" for name in (*IMAGE_TOPICS, "stats", "label_info")}
+OWN_TOPICS = {
+    f"{NODE}/{name}"
+    for name in (*IMAGE_TOPICS, *CLOUD_TOPICS, "stats", "label_info", "camera_info")
+}
 
 Labeller = Callable[[Frame], Segmentation]
 
@@ -33,6 +37,9 @@ def write_files(
         for frame in source:
             result, name = label(frame), f"{unique(Path(frame.name).stem)}.png"
             write_image(folder / name, result.labels)
+            for topic in choices.clouds * result.has_points:
+                cloud = output_cloud(topic, result, segmenter, choices.sensor)
+                write_pcd((folder / name).with_suffix(f".{topic}.pcd"), cloud)
             seconds = None if frame.time_ns is None else frame.time_ns / 1e9
             write_row({"file": name, "source": frame.name, "stamp": seconds, **result.stats()})
 
@@ -46,20 +53,25 @@ def write_bag(
     kept = set(source.bag.topics) - OWN_TOPICS if choices.keep_topics else set()
     notes, count = {"model": segmenter.network.path.name, "image_topic": source.topic}, 0
     with BagWriter(folder, notes) as bag:
+        copied = None
         for message, frame in source.with_messages(kept | {source.topic}):
-            topic, time, _ = message
-            if topic.name in kept:
-                bag.copy(message, source.bag.ros1)
+            if message[0].name in kept and message is not copied:
+                bag.copy(copied := message, source.bag.ros1)
             if frame is None:
                 continue
-            result, header = label(frame), bag.header(frame.stamp_ns, frame.frame_id)
+            result, time = label(frame), frame.time_ns
+            header = bag.header(frame.stamp_ns, frame.frame_id)
             if not count:
                 bag.label_info(f"{NODE}/label_info", time, header, segmenter.classes)
+            if frame.camera_info is not None:
+                bag.camera_info(f"{NODE}/camera_info", time, header, frame.camera_info)
             for name in choices.topics:
-                if name == "network_labels" and not result.network_is_new:
-                    continue
-                image = output_image(name, frame.bgr, result, segmenter, NodeSettings())
-                bag.image(f"{NODE}/{name}", time, header, *image)
+                if name in IMAGE_TOPICS and (name != "network_labels" or result.network_is_new):
+                    image = output_image(name, frame.bgr, result, segmenter, NodeSettings())
+                    bag.image(f"{NODE}/{name}", time, header, *image)
+            for name in choices.clouds * result.has_points:
+                cloud = output_cloud(name, result, segmenter, choices.sensor)
+                bag.cloud(f"{NODE}/{name}", time, header, cloud)
             count += 1
             values = as_text({**result.stats(), "published": count, "dropped": 0})
             bag.stats(f"{NODE}/stats", time, header, NODE, result.solution.status, values)

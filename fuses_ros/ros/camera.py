@@ -9,19 +9,20 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Image
+from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
 from ..media.sources import Frame, open_source
 from ..settings import CameraSettings
 from . import parameters
 from .health import OK
-from .messages import diagnostic_message, image_message
+from .messages import camera_info_message, diagnostic_message, image_message
 from .parameters import QOS_OVERRIDES
 
 CLOCK_PERIOD = 0.025  # as `ros2 bag play --clock`
@@ -40,6 +41,9 @@ class CameraNode(Node):
         self._images = self.create_publisher(
             Image, "image", 5, qos_overriding_options=QOS_OVERRIDES
         )
+        if self._source.has_depth:
+            self._depth = self.create_publisher(Image, "depth", 5)
+            self._info = self.create_publisher(CameraInfo, "camera_info", 5)
         self._stats = self.create_publisher(DiagnosticArray, "~/stats", 1)
         self._time = self.create_publisher(Clock, "/clock", 10) if self._settings.clock else None
         self._stop = threading.Event()
@@ -73,17 +77,20 @@ class CameraNode(Node):
         while True:
             previous, told = None, 0
             for index, frame in enumerate(source):
-                recorded = frame.stamp_ns is not None and frame.time_ns is not None
-                now = (
-                    frame.time_ns
-                    if recorded and frame.time_ns
-                    else round((index + 1) * period * 1e9)
-                )
+                if frame.stamp_ns is not None and frame.time_ns:
+                    now = frame.time_ns
+                elif frame.time_ns is not None and not settings.rate:
+                    now = frame.time_ns + round(period * 1e9)  # a clock at 0 has not begun
+                else:
+                    now = round((index + 1) * period * 1e9)
                 gap = period if previous is None or settings.rate else max(now - previous, 0) / 1e9
                 yield frame, now, 0.0 if source.live and not settings.rate else gap / settings.speed
                 previous, told = now, self._tell_problems(told)
             self._tell_problems(told)
-            source.problems.clear()
+            for remark in source.remarks():
+                self.get_logger().info(remark)
+            for told_of in (source.problems, source.notes, source.depth_faults):
+                told_of.clear()
             if previous is None:
                 raise ValueError(f"{settings.source}: no frame could be read")
             if not settings.loop:
@@ -109,7 +116,7 @@ class CameraNode(Node):
             if self._stop.is_set():
                 return
             self._tick(clock := now)
-            self._images.publish(image_message(self._header(frame, now), frame.bgr, "bgr8"))
+            self._publish(frame, self._header(frame, now))
             count += 1
         name, played = self.get_fully_qualified_name(), {"played": str(count)}
         self._stats.publish(diagnostic_message(Header(), name, OK, "finished", played))
@@ -118,12 +125,25 @@ class CameraNode(Node):
         self._stop.wait(DISCOVERY_SECONDS)
         self.get_logger().info(f"played {count} frames")
 
+    def _publish(self, frame: Frame, header: Header) -> None:
+        """The image comes last, so that a subscriber never waits for its depth."""
+        if frame.intrinsics:
+            self._info.publish(camera_info_message(header, frame.intrinsics, frame.bgr.shape))
+        if frame.depth is not None and self._depth.get_subscription_count():
+            kind, encoding = (
+                (np.float32, "32FC1") if frame.depth.dtype.kind == "f" else (np.uint16, "16UC1")
+            )
+            self._depth.publish(image_message(header, frame.depth.astype(kind), encoding))
+        self._images.publish(image_message(header, frame.bgr, "bgr8"))
+
     def _tick(self, nanoseconds: int) -> None:
         if self._time:
             self._time.publish(Clock(clock=Time(nanoseconds=nanoseconds).to_msg()))
 
     def _header(self, frame: Frame, now: int) -> Header:
         if frame.stamp_ns is not None:
-            return Header(stamp=Time(nanoseconds=frame.stamp_ns).to_msg(), frame_id=frame.frame_id)
+            return Header(
+                stamp=Time(nanoseconds=frame.stamp_ns or now).to_msg(), frame_id=frame.frame_id
+            )
         stamp = Time(nanoseconds=now) if self._time else self.get_clock().now()
         return Header(stamp=stamp.to_msg(), frame_id=self._settings.frame_id)

@@ -19,6 +19,7 @@ import numpy as np
 
 from ..media.encodings import Decoder
 from ..settings import parameter_file
+from ..vision.depth.clouds import POINT
 from .messages import nanoseconds
 from .transport import allow_large_images
 
@@ -70,17 +71,19 @@ def results_over_ros(
     camera: Mapping[str, Any],
     settings: Mapping[str, Any],
     on_played: Callable[[int], None] = lambda count: None,
+    on_cloud: Callable[[np.ndarray], None] | None = None,
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, str]]]:
     """Each frame that the node labels: its image, the network's newest, ours, and its stats.
 
-    `on_played` is told at the end how many frames the camera sent.
+    `on_played` is told at the end how many frames the camera sent. With `on_cloud` the node uses
+    depth, and that is called with the records of each of its `~/points`.
     """
     os.environ.update(private_environment())
     allow_large_images()
     import rclpy
     from diagnostic_msgs.msg import DiagnosticArray
     from rclpy.signals import SignalHandlerOptions
-    from sensor_msgs.msg import Image
+    from sensor_msgs.msg import Image, PointCloud2
 
     pending: dict[tuple[int, int], dict[str, Any]] = {}
 
@@ -105,7 +108,11 @@ def results_over_ros(
     with ExitStack() as stack:
         segmenting = stack.enter_context(
             # The camera starts after the node and ends before it, so silence is no fault here.
-            node_process("segmentation", {**settings, "stale_after": 3600}, "warn")
+            node_process(
+                "segmentation",
+                {**settings, "stale_after": 3600, "use_depth": bool(on_cloud)},
+                "warn",
+            )
         )
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(rclpy.try_shutdown)
@@ -124,6 +131,10 @@ def results_over_ros(
             lambda message: on_played(int(_values(message)["played"])),
             1,
         )
+        if on_cloud:
+            listener.create_subscription(
+                PointCloud2, "/fuses/points", lambda m: on_cloud(np.frombuffer(m.data, POINT)), 2
+            )
         # Until the node has subscribed beside us, and its outputs have been found.
         while segmenting.poll() is None and not (
             listener.count_subscribers(PARTS["image"]) > 1

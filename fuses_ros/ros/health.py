@@ -91,8 +91,13 @@ class Health:
     def received(self) -> int:
         return self._counts["received"]
 
-    def report(self, limits: NodeSettings, waiting: str = "") -> Report:
-        """`waiting` is why the frame in hand waits for the network, if nothing can be carried."""
+    def report(
+        self, limits: NodeSettings, waiting: str = "", depth: tuple[float, str] = (0.0, "")
+    ) -> Report:
+        """`waiting` is why the frame in hand waits for the network, if nothing can be carried.
+
+        `depth` is the share of frames that lacked depth or points, and why.
+        """
         with self._lock:
             now = self._clock()
             self._forget(now)
@@ -131,6 +136,7 @@ class Health:
             "evidence_age_p95_ms": np.percentile([e.evidence_age_ms for e in published] or [0], 95),
             "over_budget_share": overruns,
             "relative_gap": gap,
+            "no_depth_share": depth[0],
         }
         values.update({name: f"{figure:.4g}" for name, figure in figures.items()})
         if silence > limits.stale_after:
@@ -156,6 +162,7 @@ class Health:
                 f"{overruns:.0%} of solves ran out of budget",
             ),
             (WARN, gap > limits.warn_gap, f"proved gap is {gap:.1%}"),
+            (WARN, depth[0] > limits.warn_no_depth, f"{depth[0]:.0%} of frames: {depth[1]}"),
         )
         faults = [(level, text) for level, failed, text in checks if failed]
         faults += [(WARN, note)] * bool(stale)

@@ -24,6 +24,10 @@ CONFIG = Path(get_package_share_directory("fuses_ros"), "config")
 NODE_ARGUMENTS: Arguments = {
     "image": ("image", "The camera's image topic."),
     "image_transport": ("", "raw or compressed. Empty: as the parameter file says."),
+    "depth": ("", "Its depth topic, registered to the image. Giving it sets use_depth."),
+    "depth_transport": ("", "raw or compressedDepth. Empty: as the parameter file says."),
+    "camera_info": ("", "Its CameraInfo topic. Empty: camera_info, beside the image topic."),
+    "use_depth": ("", "Empty: true if depth is given, and else as the parameters say."),
     "model": ("", "An ONNX model. Empty: as the parameter file says, or the bundled one."),
     "params_file": ("", "A parameter file, read after config/fuses.yaml."),
     "namespace": ("", "One for each camera."),
@@ -84,6 +88,16 @@ def is_true(text: str) -> bool:
     return text.lower() in ("true", "1")
 
 
+def camera_topics(given: Given) -> list[tuple[str, str]]:
+    """The remappings of `image`, `depth` and `camera_info`."""
+    beside = "/".join([*given["image"].split("/")[:-1], "camera_info"])
+    return [
+        ("image", given["image"]),
+        ("depth", given["depth"] or "depth"),
+        ("camera_info", given["camera_info"] or beside),
+    ]
+
+
 def segmentation_nodes(given: Given) -> list[Node]:
     """The segmentation node and then, if asked for, RViz. `given` holds `NODE_ARGUMENTS`."""
     clock = {"use_sim_time": is_true(given["use_sim_time"])} if given["use_sim_time"] else {}
@@ -93,10 +107,12 @@ def segmentation_nodes(given: Given) -> list[Node]:
             raise FileNotFoundError(f"params_file {file}: no such file")
     values = clock | {
         name: ParameterValue(given[name], value_type=str)
-        for name in ("model", "image_transport")
+        for name in ("model", "image_transport", "depth_transport")
         if given[name]
     }
-    common = {"namespace": given["namespace"], "remappings": [("image", given["image"])]}
+    if given["use_depth"] or given["depth"]:
+        values["use_depth"] = is_true(given["use_depth"] or "true")
+    common = {"namespace": given["namespace"], "remappings": camera_topics(given)}
     node = Node(
         package="fuses_ros",
         executable="fuses_node",

@@ -8,7 +8,11 @@ from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from sensor_msgs.msg import Image
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2, PointField
+
+from ..intrinsics import Intrinsics
+from ..media.cloud_files import POINT_FIELD_TYPES
+from ..media.frames import nanoseconds as nanoseconds
 
 
 def image_message(header: Any, pixels: np.ndarray, encoding: str) -> Image:
@@ -22,6 +26,44 @@ def image_message(header: Any, pixels: np.ndarray, encoding: str) -> Image:
     return message
 
 
+def cloud_message(
+    header: Any, points: np.ndarray, data: array.array[int] | None = None
+) -> PointCloud2:
+    """`points` is a list or an image of records, and `data` their memory if that is an array's."""
+    if data is None:
+        data = array.array("B", points.tobytes())
+    kind, (height, width) = points.dtype, np.atleast_2d(points).shape
+    message = PointCloud2(
+        header=header,
+        height=height,
+        width=width,
+        fields=[
+            PointField(name=name, offset=offset, datatype=POINT_FIELD_TYPES[part.kind], count=1)
+            for name, (part, offset, *_) in (kind.fields or {}).items()
+        ],
+        point_step=kind.itemsize,
+        row_step=kind.itemsize * width,
+        is_dense=points.ndim == 1,
+    )
+    message.data = data
+    return message
+
+
+def camera_info_message(header: Any, intrinsics: Intrinsics, shape: tuple[int, ...]) -> CameraInfo:
+    """For a whole image of this shape."""
+    fx, fy, cx, cy = map(float, intrinsics[:4])
+    return CameraInfo(
+        header=header,
+        height=shape[0],
+        width=shape[1],
+        distortion_model=intrinsics.model,
+        d=list(intrinsics.distortion or [0.0] * 5),
+        k=[fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0],
+        r=np.eye(3).ravel().tolist(),
+        p=[fx, 0.0, cx, 0.0, 0.0, fy, cy, 0.0, 0.0, 0.0, 1.0, 0.0],
+    )
+
+
 def diagnostic_message(
     header: Any, name: str, level: int, text: str, values: Mapping[str, str]
 ) -> DiagnosticArray:
@@ -30,7 +72,3 @@ def diagnostic_message(
         level=bytes([level]), name=name, message=text, hardware_id=header.frame_id, values=pairs
     )
     return DiagnosticArray(header=header, status=[status])
-
-
-def nanoseconds(stamp: Any) -> int:
-    return stamp.sec * 10**9 + stamp.nanosec

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import os
 import time
 import traceback
@@ -18,14 +19,19 @@ from std_msgs.msg import Header
 from ..compiling import compile_progress
 from ..declaration import checked, declared
 from ..media.encodings import Decoder
+from ..media.frames import FrameClock
+from ..media.pairing import Stamped
 from ..settings import NodeSettings, Settings
+from ..vision.depth.clouds import obstacle_table
 from ..vision.outputs import as_text
+from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter
 from ..vision.stream.schedule import Interrupted, wait_for_networks
 from . import READY, parameters
 from .bridge import find_converter
+from .depth import MISSING, DepthInput, stamped
 from .health import ERROR, LOSS_ADVICE, OK, STALE, Health
-from .messages import diagnostic_message, nanoseconds
+from .messages import diagnostic_message
 from .publishers import Publishers
 from .silence import Silence
 from .subscription import ImageSubscription, input_topic
@@ -49,7 +55,7 @@ class FusesNode(LifecycleNode):
         self.add_on_set_parameters_callback(self._on_parameters)
         self._segmenter: Segmenter | None = None
         self._working_with: Segmenter | None = None  # by the worker, on its latest frame
-        self._worker: NewestOnlyWorker[tuple[Any, float]] | None = None
+        self._worker: NewestOnlyWorker[tuple[Stamped, float]] | None = None
         self._input: ImageSubscription | None = None
         self._topic = input_topic(self, self._options)
         self._frame_log, self._health_log = (
@@ -68,10 +74,13 @@ class FusesNode(LifecycleNode):
             )
 
     def on_configure(self, state: Any) -> Any:
+        def configure() -> None:
+            segmenter = Segmenter(**dataclasses.asdict(self._settings))
+            _check(self._options, segmenter)
+            self._install(segmenter)
+
         self.get_logger().info("warming up")
-        return self._attempt(
-            "configure", lambda: self._install(Segmenter(**dataclasses.asdict(self._settings)))
-        )
+        return self._attempt("configure", configure)
 
     def on_activate(self, state: Any) -> Any:
         return self._attempt("activate", self._subscribe)
@@ -111,7 +120,7 @@ class FusesNode(LifecycleNode):
     def _install(self, segmenter: Segmenter) -> None:
         """Make a segmenter the current one, once it has proved to work."""
         with compile_progress(lambda line: self.get_logger().info(line)):
-            segmenter.warm_up()
+            segmenter.warm_up(self._options.use_depth)
         if self._segmenter is None or self._segmenter.network is not segmenter.network:
             self.get_logger().info(
                 f"loaded {segmenter.network.path.name}: {len(segmenter.classes)} classes"
@@ -124,6 +133,8 @@ class FusesNode(LifecycleNode):
             old.stream.close()  # a frame that waits for the old network is dropped
 
     def _subscribe(self) -> None:
+        self._depth = DepthInput(self, lambda: self._options, self._out.camera_info)
+        self._frame_clock = FrameClock()
         self._input = ImageSubscription(
             self, self._options, self._on_image, self._health.count_lost
         )
@@ -137,6 +148,7 @@ class FusesNode(LifecycleNode):
     def _unsubscribe(self) -> None:
         if self._input and self._worker and self._segmenter:
             self._input.close()
+            self._depth.close()
             self._silence.close()
             self._segmenter.stream.close()  # or the worker might wait for a slow network
             self._worker.close()
@@ -146,22 +158,26 @@ class FusesNode(LifecycleNode):
     def _on_image(self, message: Any) -> None:
         if self._worker:
             self._health.count("received")
-            arrived = time.perf_counter()
-            self._worker.submit((message, arrived))
+            image = stamped(message)
+            now = self.get_clock().now().nanoseconds or image.time_ns  # sim time may not have begun
+            self._worker.submit((image, self._frame_clock(image.stamp_ns, now) / 1e9))
             if self._working_with:
-                self._working_with.stream.interrupt(arrived)
+                self._working_with.stream.interrupt(image.time_ns / 1e9)
 
-    def _process(self, item: tuple[Any, float]) -> None:
-        """Segment and publish one frame, on the worker's thread."""
-        (message, arrived), began = item, time.perf_counter()
+    def _process(self, item: tuple[Stamped, float]) -> None:
+        """Segment and publish an image, which has a time in seconds, on the worker's thread."""
+        (image, seconds), began = item, time.perf_counter()
+        message, arrived = image.message, image.time_ns / 1e9
         segmenter = self._working_with = self._segmenter
         options, header = self._options, message.header
         assert segmenter
         try:
             self._decoder.max_pixels = options.max_pixels
-            bgr = self._decoder(message)
-            result = segmenter(bgr, nanoseconds(header.stamp) / 1e9, arrived=arrived, tag=header)
+            bgr = self._decoder.configure(options)(message)
+            depth, intrinsics, problem = self._depth.take(image, bgr.shape)
+            result = segmenter(bgr, seconds, None, depth, intrinsics, arrived=arrived, tag=header)
             self._out.images(header, bgr, result, segmenter, options)
+            self._publish_geometry(image, result, segmenter, problem)
         except Interrupted as reason:
             self._health.count("dropped", cause=str(reason))
             return
@@ -182,6 +198,23 @@ class FusesNode(LifecycleNode):
             result.evidence_age_ms,
         )
         self._out.stats(header, result, {**times, **counts})
+
+    def _publish_geometry(
+        self, image: Stamped, result: Segmentation, segmenter: Segmenter, problem: str
+    ) -> None:
+        """The CameraInfo and the clouds of a frame. `problem` is what its depth lacked."""
+        header = image.message.header
+        if info := self._depth.info_for(image):
+            self._out.camera_info(info, header)
+        publish = functools.partial(
+            self._out.clouds, header, segmenter=segmenter, style=self._options
+        )
+        if result.has_points:
+            publish(result)
+        elif problem == MISSING:
+            self._depth.complete_later(
+                image, result if self._out.clouds_are_heard else None, publish
+            )
 
     def _reject(self, error: Exception) -> None:
         cause = str(error) or type(error).__name__
@@ -205,14 +238,19 @@ class FusesNode(LifecycleNode):
         try:
             if unset := [change.name for change in changes if change.value is None]:
                 raise ValueError(f"{unset[0]} must have a value")
-            pipeline, options = among(Settings), among(NodeSettings)
-            if pipeline and self._segmenter:
-                self._install(self._segmenter.with_settings(**pipeline))
+            pipeline = among(Settings)
+            options = dataclasses.replace(self._options, **among(NodeSettings))
+            changed = (
+                self._segmenter.with_settings(**pipeline) if pipeline and self._segmenter else None
+            )
+            _check(options, changed or self._segmenter)
+            if changed:
+                self._install(changed)
         except Exception as error:  # whatever it was, the old segmenter goes on
             self.get_logger().warning(f"kept the old parameters: {error}")
             return SetParametersResult(successful=False, reason=str(error))
         self._settings = dataclasses.replace(self._settings, **pipeline)
-        self._options = dataclasses.replace(self._options, **options)
+        self._options = options
         return SetParametersResult(successful=True)
 
     def _report_health(self) -> None:
@@ -220,15 +258,14 @@ class FusesNode(LifecycleNode):
             self._silence.poll(self._health.received)
         working = self._working_with
         waiting = working.stream.waiting_because if working else ""
-        level, text, values = self._health.report(self._options, waiting)
+        depth = self._depth.report() if self._input else (0.0, "")
+        level, text, values = self._health.report(self._options, waiting, depth)
+        if depth[0] > self._options.warn_no_depth and self._health_log.allows(depth[1]):
+            self.get_logger().warning(depth[1])
         if self._input is None:
-            idle = (
-                "inactive"
-                if self._segmenter
-                else "finalized"
-                if self._finalized
-                else "unconfigured"
-            )
+            idle = "finalized" if self._finalized else "unconfigured"
+            if self._segmenter:
+                idle = "inactive"
             level, text = (ERROR, self.failure) if self.failure else (OK, idle)
         elif level == STALE:
             text += f": {self._silence.explain()}"
@@ -244,3 +281,10 @@ class FusesNode(LifecycleNode):
         self._diagnostics.publish(
             diagnostic_message(header, f"{name}: segmentation", level, text, as_text(values))
         )
+
+
+def _check(options: NodeSettings, segmenter: Segmenter | None) -> None:
+    """Raise a ValueError if the node's settings contradict each other or the model's classes."""
+    Decoder().configure(options)
+    if segmenter:
+        obstacle_table(segmenter.classes, options)

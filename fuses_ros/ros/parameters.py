@@ -30,7 +30,9 @@ def declare(node: Any, settings_class: Any) -> Any:
         values[name] = setting.check(
             str(value) if isinstance(setting.default, str) and value is not None else value
         )
-        node.declare_parameter(name, values[name], _descriptor(setting), ignore_override=True)
+        # ROS cannot tell the type of an empty list.
+        shown = list(names or [""]) if isinstance(names := values[name], tuple) else values[name]
+        node.declare_parameter(name, shown, _descriptor(setting), ignore_override=True)
     return settings_class(**values)
 
 
@@ -49,7 +51,8 @@ def _descriptor(setting: Setting) -> ParameterDescriptor:
         description=setting.help,
         additional_constraints=setting.allowed,
         read_only=not setting.live,
-        dynamic_typing=setting.limits is not None,  # so that 5 does for 5.0
+        # So that 5 does for 5.0, and `road,floor` for a list.
+        dynamic_typing=setting.limits is not None or isinstance(setting.default, tuple),
     )
     if setting.limits and isinstance(setting.default, int):
         low, high = map(int, setting.limits)

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import array
+import copy
+import threading
+from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from sensor_msgs.msg import Image
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
-from ..settings import IMAGE_TOPICS, NodeSettings
-from ..vision.outputs import as_text, output_image
+from ..settings import CLOUD_TOPICS, IMAGE_TOPICS, NodeSettings
+from ..vision.depth.clouds import POINT
+from ..vision.outputs import as_text, output_cloud, output_image
 from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter
 from .health import OK
-from .messages import diagnostic_message, image_message
+from .messages import cloud_message, diagnostic_message, image_message, nanoseconds
 from .parameters import QOS_OVERRIDES
 
 
@@ -24,15 +29,18 @@ class Publishers:
 
     def __init__(self, node: Any):
         self._node = node
-        self._images = {
-            topic: node.create_publisher(
-                Image, f"~/{topic}", 5, qos_overriding_options=QOS_OVERRIDES
+
+        def publisher(kind: Any, topic: str, depth: int = 5) -> Any:
+            return node.create_publisher(
+                kind, f"~/{topic}", depth, qos_overriding_options=QOS_OVERRIDES
             )
-            for topic in IMAGE_TOPICS
-        }
-        self._stats = node.create_publisher(
-            DiagnosticArray, "~/stats", 50, qos_overriding_options=QOS_OVERRIDES
-        )
+
+        self._images = {topic: publisher(Image, topic) for topic in IMAGE_TOPICS}
+        self._clouds = {topic: publisher(PointCloud2, topic) for topic in CLOUD_TOPICS}
+        self._stats = publisher(DiagnosticArray, "stats", 50)
+        self._camera_info = publisher(CameraInfo, "camera_info", 10)
+        self._info_stamps: deque[int] = deque(maxlen=60)  # of those that were last published
+        self._cloud_memory, self._cloud_lock = array.array("B"), threading.Lock()
         self._label_info: Any = None
         try:
             from vision_msgs.msg import LabelInfo
@@ -71,6 +79,40 @@ class Publishers:
             if topic == "labels" or publisher.get_subscription_count():
                 image = output_image(topic, bgr, result, segmenter, style)
                 publisher.publish(image_message(result.network_tag if own else header, *image))
+
+    @property
+    def clouds_are_heard(self) -> bool:
+        return any(publisher.get_subscription_count() for publisher in self._clouds.values())
+
+    def clouds(
+        self, header: Any, result: Segmentation, segmenter: Segmenter, style: NodeSettings
+    ) -> None:
+        """Publish each cloud that somebody listens to. Any thread may call it."""
+        if self._clouds["obstacles"].get_subscription_count():
+            points = output_cloud("obstacles", result, segmenter, style)
+            self._clouds["obstacles"].publish(cloud_message(header, points))
+            if not (style.obstacle_classes or style.drivable_classes):
+                self._node.get_logger().warning(
+                    "every class is an obstacle: set drivable_classes or obstacle_classes",
+                    once=True,
+                )
+        if self._clouds["points"].get_subscription_count():
+            with self._cloud_lock:  # the points are written straight into the message's memory
+                if len(self._cloud_memory) != (size := result.labels.size * POINT.itemsize):
+                    self._cloud_memory = array.array("B", bytes(size))
+                points = np.frombuffer(self._cloud_memory, POINT).reshape(result.labels.shape)
+                output_cloud("points", result, segmenter, style, points)
+                self._clouds["points"].publish(cloud_message(header, points, self._cloud_memory))
+
+    def camera_info(self, info: Any, header: Any = None) -> None:
+        """Pass a CameraInfo on, or give it a frame's header. No stamp but zero is sent twice."""
+        stamp = nanoseconds((header or info.header).stamp)
+        repeated = stamp in self._info_stamps and (stamp or header)
+        if self._camera_info.get_subscription_count() and not repeated:
+            self._info_stamps.append(stamp)
+            info = copy.copy(info)
+            info.header = header or info.header
+            self._camera_info.publish(info)
 
     def stats(self, header: Any, result: Segmentation, more: Mapping[str, object]) -> None:
         if self._stats.get_subscription_count():

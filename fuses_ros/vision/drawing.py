@@ -13,6 +13,8 @@ from .result import Segmentation
 
 FONT = cv2.FONT_HERSHEY_SIMPLEX
 MAX_LEGEND = 12
+MAP_HEADROOM_M = 0.5  # above the camera, from which a ceiling or a tree would hide the ground
+MAP_GROUND = 0xEBEBEB  # the colour of a map where there are no points
 
 
 def colorize(labels: np.ndarray, palette: np.ndarray) -> np.ndarray:
@@ -60,3 +62,20 @@ def caption(image: np.ndarray, text: str, line: int = 0, ground: Sequence[int] =
 def to_width(image: np.ndarray, width: int) -> np.ndarray:
     height = max(1, round(image.shape[0] * width / image.shape[1]))
     return cv2.resize(image, (width, height), interpolation=cv2.INTER_AREA)
+
+
+def from_above(cloud: np.ndarray, side: int, reach: float) -> np.ndarray:
+    """A square map of `POINT` records, `reach` metres a side, with the camera at its lower edge.
+
+    Higher points hide lower ones, and those well above the camera are left out.
+    """
+    points = cloud.ravel()[::3]
+    x, y, z = points["x"] / reach + 0.5, points["y"], 1 - points["z"] / reach
+    shown = np.flatnonzero((x >= 0) & (x < 1) & (z >= 0) & (z < 1) & (y > -MAP_HEADROOM_M))
+    shown = shown[np.argsort(-y[shown], kind="stable")]
+    cells = side // 2
+    image = np.full((cells, cells), MAP_GROUND, np.uint32)
+    rows, columns = ((share[shown] * cells).astype(int).clip(0, cells - 1) for share in (z, x))
+    image[rows, columns] = points["rgb"][shown].view(np.uint32)
+    bgr = image.view(np.uint8).reshape(cells, cells, 4)[..., :3]
+    return cv2.resize(bgr, (side, side), interpolation=cv2.INTER_NEAREST)

@@ -1,4 +1,4 @@
-"""The images that a frame's result is published or recorded as, by topic name."""
+"""The images and clouds that a frame's result is published or recorded as, by topic name."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from collections.abc import Mapping
 import cv2
 import numpy as np
 
-from ..settings import NodeSettings
+from ..settings import NodeSettings, SensorSettings
 from . import drawing
+from .depth.clouds import labelled_cloud, obstacle_cloud, obstacle_table
 from .result import Segmentation
 from .segmenter import Segmenter
 
@@ -25,6 +26,20 @@ def output_image(
         return cv2.cvtColor(overlay_image(bgr, result, segmenter, style), cv2.COLOR_BGR2RGB), "rgb8"
     labels = result.labels if topic == "labels" else result.network_labels
     return labels, f"mono{8 * labels.itemsize}"
+
+
+def output_cloud(
+    topic: str,
+    result: Segmentation,
+    segmenter: Segmenter,
+    settings: SensorSettings,
+    out: np.ndarray | None = None,
+) -> np.ndarray:
+    """The records of one of `CLOUD_TOPICS`. `points` are written into `out`, if that is given."""
+    if topic == "points":
+        return labelled_cloud(result, segmenter.colors, out)
+    is_obstacle = obstacle_table(segmenter.classes, settings)
+    return obstacle_cloud(result, segmenter.colors, is_obstacle, settings.obstacle_spacing)
 
 
 def overlay_image(

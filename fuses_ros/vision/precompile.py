@@ -11,7 +11,7 @@ from .segmenter import Segmenter
 
 def compile_kernels() -> None:
     segmenter = Segmenter()
-    segmenter.warm_up()
+    segmenter.warm_up(depth=True)
     # Choosing among many classes takes a kernel of its own.
     many = np.arange(300, dtype=np.int32)
     Scores(np.zeros((len(many), 2, 2), np.float32), many, logits=True).cost_grid()

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..mrf import PottsMRF
 from ..settings import Settings
+from .depth.image import Depth, InverseDepth, inverse_depth
 from .frame import Buffers, Planes, opponent_planes, resized
 from .potentials import default_problem, paper_problem
 from .regions import Regions, find_regions
@@ -29,6 +30,7 @@ class Features(NamedTuple):
     bgr: np.ndarray
     planes: Planes
     superpixels: np.ndarray
+    depth: InverseDepth | None = None
 
 
 class DefaultRecipe:
@@ -46,13 +48,16 @@ class DefaultRecipe:
         """`pixels` is the frame's count. Evidence that a large frame has is kept finer."""
         return scores.cost_grid(max_cells=max(MAX_CELLS, pixels // 16))
 
-    def features(self, bgr: np.ndarray) -> Features:
+    def features(self, bgr: np.ndarray, depth: Depth | None = None) -> Features:
+        return self._features(bgr, inverse_depth(depth) if depth else None)
+
+    def _features(self, bgr: np.ndarray, depth: InverseDepth | None) -> Features:
         if (size := self._working_size(bgr)) != bgr.shape[1::-1]:
             bgr = resized(bgr, size)
         planes = opponent_planes(bgr, self._buffers)
         find = quick_superpixel_ids if self._method == "slic" else superpixel_ids
-        ids = find(self._method, self._settings.superpixels, bgr, planes, self._buffers)
-        return Features(bgr, planes, ids)
+        ids = find(self._method, self._settings.superpixels, bgr, planes, self._buffers, depth)
+        return Features(bgr, planes, ids, depth)
 
     def problem(
         self, bgr: np.ndarray, image: Features, grid: CostGrid, timings: Timings
@@ -60,7 +65,7 @@ class DefaultRecipe:
         """The regions, at the working size, and the problem that has a node for each."""
         regions = self.regions(bgr, image, grid, timings)
         with timings.stage("potentials"):
-            return regions, default_problem(regions, grid, self._settings)
+            return regions, default_problem(regions, grid, self._settings, image.depth)
 
     def regions(
         self, bgr: np.ndarray, image: Features, grid: CostGrid, timings: Timings
@@ -68,7 +73,7 @@ class DefaultRecipe:
         self._cells = len(grid.costs)
         if self._working_size(bgr) != image.bgr.shape[1::-1]:  # the evidence is finer than before
             with timings.stage("superpixels"):
-                image = self.features(bgr)
+                image = self._features(bgr, image.depth)
         with timings.stage("snap"):
             votes = snap(grid, image.planes, self._settings.sharpening, self._buffers)
         with timings.stage("graph"):
@@ -85,7 +90,7 @@ class DefaultRecipe:
 
 
 class PaperRecipe(DefaultRecipe):
-    """Whole superpixels of the whole frame, each frame alone, and the solver unrefined."""
+    """Whole superpixels of the whole frame, each frame alone, no depth, and no refinement."""
 
     uses_time, usual_method = False, "lsc"
 
@@ -97,7 +102,7 @@ class PaperRecipe(DefaultRecipe):
     def cost_grid(scores: Scores, pixels: int) -> CostGrid:
         return scores.cost_grid(every_class=True)
 
-    def features(self, bgr: np.ndarray) -> Features:
+    def features(self, bgr: np.ndarray, depth: Depth | None = None) -> Features:
         planes = opponent_planes(bgr, self._buffers)
         ids = superpixel_ids(self._method, self._settings.superpixels, bgr, planes, self._buffers)
         return Features(bgr, planes, ids)

@@ -9,8 +9,11 @@ import cv2
 import numpy as np
 
 from ..mrf import PottsMRF, Solution
+from .confidence import label_probabilities
+from .depth.image import Depth
+from .depth.points import frame_points
 from .regions import Regions
-from .scores import CostGrid, Scores, label_probabilities
+from .scores import CostGrid, Scores
 from .stream.evidence import Evidence
 from .timing import Timings
 
@@ -31,6 +34,8 @@ class Segmentation:
     network_is_new: bool = True  # whether this is the first result with these scores
     network_tag: object = None  # the `tag` of the frame that the network saw
     waited_because: str = ""  # why nothing could be carried, if this frame then missed its deadline
+    depth: Depth | None = None  # as it was given
+    depth_share: float = 0.0  # of the pixels, whose depth readings the labels had
 
     @classmethod
     def of(
@@ -70,6 +75,21 @@ class Segmentation:
             confidence *= cv2.resize(self.trust, columns.shape[::-1])
         return confidence
 
+    @cached_property
+    def points(self) -> np.ndarray:
+        """(height, width, 3) float32 metres in the optical frame, and NaN without a reading.
+
+        x points right, y down and z forward. Depth without intrinsics raises a ValueError.
+        """
+        if self.depth is None:
+            return np.full((*self.labels.shape, 3), np.nan, np.float32)
+        return frame_points(self.depth)
+
+    @property
+    def has_points(self) -> bool:
+        """Whether the frame came with both depth and intrinsics."""
+        return self.depth is not None and self.depth.intrinsics is not None
+
     def stats(self) -> dict[str, float | int | str | bool]:
         """The figures that the node publishes and `fuses segment` writes."""
         solution = self.solution
@@ -86,4 +106,5 @@ class Segmentation:
             "nodes": self.problem.num_nodes,
             "edges": len(self.problem.edges),
             "evidence_age_ms": round(self.evidence_age_ms, 3),
+            "depth_share": round(self.depth_share, 3),
         }

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..jit import kernel, span
 from ..simd import FLOATS, load, minimum, padded, smallest, splat, store
+from .confidence import label_probabilities as label_probabilities
 from .placement import CENTERED, Placement, Taps, between, bilinear_taps
 from .placement import cell_positions as cell_positions
 from .placement import nearest_cells as nearest_cells
@@ -118,14 +119,6 @@ def _contenders(least_costs: np.ndarray) -> np.ndarray:
     return np.sort(nearest[least_costs[nearest] <= CONTENDING_COST])
 
 
-def label_probabilities(grid: CostGrid, columns: np.ndarray) -> np.ndarray:
-    """At each pixel, the interpolated probability of the grid's column `columns[y, x]`."""
-    result = np.empty(columns.shape, np.float32)
-    odds = grid.probabilities().reshape(*grid.shape, -1)
-    _sample(odds, columns, *bilinear_taps(grid.shape, columns.shape, grid.placement), result)
-    return result
-
-
 @kernel
 def _least_costs(logits: np.ndarray, best: np.ndarray) -> np.ndarray:
     """For each class, by how little it trails the best in any cell. logits: (classes, cells)."""
@@ -183,16 +176,3 @@ def _resized_argmax(
                     label = k if score > most else label
                     most = max(most, score)
             out[y, x] = classes[label]
-
-
-@kernel
-def _sample(
-    odds: np.ndarray, labels: np.ndarray, rows: Taps, columns: Taps, out: np.ndarray
-) -> None:
-    for y in range(out.shape[0]):
-        top, bottom, down = rows.before[y], rows.after[y], rows.share[y]
-        for x in range(out.shape[1]):
-            left, right, k = columns.before[x], columns.after[x], labels[y, x]
-            upper = between(odds[top, left, k], odds[top, right, k], columns.share[x])
-            lower = between(odds[bottom, left, k], odds[bottom, right, k], columns.share[x])
-            out[y, x] = min(between(upper, lower, down), np.float32(1))

@@ -9,6 +9,7 @@ import itertools
 import math
 import time
 import weakref
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
@@ -17,6 +18,8 @@ import numpy as np
 from ..declaration import checked
 from ..mrf import solve
 from ..settings import Settings
+from .depth import checked_depth
+from .depth.clouds import labelled_cloud, obstacle_cloud
 from .frame import checked_image
 from .network import Network
 from .potentials import frame_uncertainty
@@ -78,6 +81,8 @@ class Segmenter:
         bgr_image: np.ndarray,
         stamp: float | None = None,
         scores: Scores | None = None,
+        depth: np.ndarray | None = None,
+        intrinsics: Sequence[Any] | None = None,
         *,
         arrived: float | None = None,
         tag: object = None,
@@ -88,6 +93,10 @@ class Segmenter:
             stamp: Its time in seconds. Without one it is a still, which waits for the network, and
                 neither uses nor changes what is carried between frames.
             scores: The network's for this image, which saves its run when one is due.
+            depth: uint16 millimetres or float32 metres along the optical axis, registered to the
+                image, at any resolution. 0, NaN and infinity stand for no reading.
+            intrinsics: (fx, fy, cx, cy) in the image's pixels, or an `Intrinsics`, which can hold
+                distortion. The result's `points` need them. For the labels they can be guessed.
             arrived: When it came, by `time.perf_counter`, if `deadline_ms` should count from before
                 this call.
             tag: Anything. It comes back as `network_tag` of each result with this frame's scores.
@@ -95,13 +104,14 @@ class Segmenter:
         timings, recipe = Timings(), self._recipe
         with timings.stage("total"):
             bgr, source = checked_image(bgr_image), self._stills if stamp is None else self.stream
+            readings = checked_depth(depth, intrinsics, bgr.shape)
             arrived = time.perf_counter() if arrived is None else arrived
             frame = Frame(next(self._numbers), bgr, stamp or 0.0, arrived, scores, tag)
             source.begin(frame)  # the network now runs beside the next two stages
             with timings.stage("flow"):
                 source.track(frame)
             with timings.stage("superpixels"):
-                image = recipe.features(bgr)
+                image = recipe.features(bgr, readings)
             evidence = source.evidence(frame, timings)
             regions, problem = recipe.problem(bgr, image, evidence.costs, timings)
             with timings.stage("solve"):
@@ -114,21 +124,33 @@ class Segmenter:
                 labels = regions.paint(evidence.costs.classes[solution.labels].astype(label_type))
             with timings.stage("temporal"):
                 source.remember(labels, uncertainty)
-        return Segmentation.of(labels, solution, timings, problem, regions, evidence)
+        result = Segmentation.of(labels, solution, timings, problem, regions, evidence)
+        result.depth, result.depth_share = readings, image.depth.share if image.depth else 0.0
+        return result
 
     def reset(self) -> None:
         """Forget the past frames."""
         self.stream.reset()
 
-    def warm_up(self) -> None:
-        """Load or compile every kernel, so that the first real frame is as fast as the rest."""
+    def warm_up(self, depth: bool = False) -> None:
+        """Load or compile the kernels, so that the first real frame is as fast as the rest.
+
+        Those for depth and for point clouds are included if `depth` is set.
+        """
         image = np.random.default_rng(0).integers(0, 256, (96, 128, 3), dtype=np.uint8)
         count = min(self.settings.superpixels, 100)  # large enough to be found at half the size
-        trial = self.with_settings(budget_ms=5, deadline_ms=0, network_every=2, superpixels=count)
+        # A budget loads what budgets need. It is ample, or a busy machine would skip some kernels.
+        trial = self.with_settings(
+            budget_ms=60_000, deadline_ms=0, network_every=2, superpixels=count
+        )
         scores = self.network(image)
         for stamp in (0.0, 0.0, 0.0, 0.0):
             result = trial(image, stamp, scores)
         _ = result.confidence, result.network_labels
+        for kind in (np.uint16, np.float32) * depth:
+            result = trial(image, None, scores, np.full((96, 128), 900, kind), (99, 99, 64, 48))
+            labelled_cloud(result, self.colors)
+            obstacle_cloud(result, self.colors, np.ones(len(self.classes), bool), 0.05)
 
     def _budget(self, evidence: Evidence) -> float | None:
         """The solver's milliseconds: `budget_ms`, or less if the deadline leaves less."""

@@ -10,6 +10,8 @@ import numpy as np
 
 from ..jit import kernel, span
 from ..simd import FLOATS, load, minimum, ramp, splat, store, where_less
+from .depth.guide import guide_planes
+from .depth.image import InverseDepth
 from .frame import Buffers, Planes, opponent_planes, resized
 
 COMPACTNESS = 12.0  # the colour distance that is worth one grid step
@@ -22,19 +24,28 @@ OPENCV_FACTORIES = {
     "opencv_slic": "createSuperpixelSLIC",
     "seeds": "createSuperpixelSEEDS",
 }
-X, Y, LUMA, BLUE, RED, COUNT = range(6)
+X, Y, LUMA, BLUE, RED, NEARNESS, LEVELNESS, COUNT = range(8)
 
 
 def superpixel_ids(
-    method: str, count: int, bgr: np.ndarray, planes: Planes, buffers: Buffers
+    method: str,
+    count: int,
+    bgr: np.ndarray,
+    planes: Planes,
+    buffers: Buffers,
+    depth: InverseDepth | None = None,
 ) -> np.ndarray:
-    """An int32 id for each pixel, in a padded buffer. Pixels of one id need not be connected."""
+    """An int32 id for each pixel, in a padded buffer. Pixels of one id need not be connected.
+
+    Only our SLIC heeds `depth`.
+    """
     ids, (height, width) = buffers.image("superpixels", planes, np.int32), bgr.shape[:2]
     step = max(math.sqrt(height * width / count), 2.0)
     # OpenCV's implementations crash on images that are only a few superpixels across.
     if method == "slic" or min(height, width) < 3 * max(step, 8) or step < 4:
         _slic(
             planes,
+            guide_planes(depth, (width, height)) if depth else None,
             max(1, round(height / step)),
             max(1, round(width / step)),
             COMPACTNESS,
@@ -47,7 +58,12 @@ def superpixel_ids(
 
 
 def quick_superpixel_ids(
-    method: str, count: int, bgr: np.ndarray, planes: Planes, buffers: Buffers
+    method: str,
+    count: int,
+    bgr: np.ndarray,
+    planes: Planes,
+    buffers: Buffers,
+    depth: InverseDepth | None = None,
 ) -> np.ndarray:
     """As `superpixel_ids` with our SLIC, but found at half the size if they are large enough.
 
@@ -56,11 +72,13 @@ def quick_superpixel_ids(
     height, width = bgr.shape[:2]
     step = math.sqrt(height * width / count)
     if step < MIN_QUICK_STEP:
-        return superpixel_ids(method, count, bgr, planes, buffers)
-    half = opponent_planes(resized(bgr, (-(-width // 2), -(-height // 2))), buffers, "half")
+        return superpixel_ids(method, count, bgr, planes, buffers, depth)
+    size = -(-width // 2), -(-height // 2)
+    half = opponent_planes(resized(bgr, size), buffers, "half")
+    guide = guide_planes(depth, size) if depth else None
     coarse = buffers.image("half superpixels", half, np.int32)
     rows, columns = max(1, round(height / step)), max(1, round(width / step))
-    _slic(half, rows, columns, QUICK_COMPACTNESS, QUICK_ITERATIONS, coarse)
+    _slic(half, guide, rows, columns, QUICK_COMPACTNESS, QUICK_ITERATIONS, coarse)
     ids = buffers.image("superpixels", planes, np.int32)
     _double(coarse, ids)
     return ids
@@ -106,19 +124,31 @@ def _double(coarse: np.ndarray, ids: np.ndarray) -> None:
 
 @kernel
 def _slic(
-    planes: Planes, rows: int, columns: int, compactness: float, iterations: int, ids: np.ndarray
+    planes: Planes,
+    guide: tuple[np.ndarray, np.ndarray] | None,
+    rows: int,
+    columns: int,
+    compactness: float,
+    iterations: int,
+    ids: np.ndarray,
 ) -> None:
-    """The centres move on a sample of the rows; only the last assignment visits every pixel."""
+    """Fill `ids` with each pixel's nearest centre, from a start on a grid of `rows` by `columns`.
+
+    `guide` is two more channels, or None. The centres move on a sample of the image's rows, and
+    only the last assignment visits every pixel.
+    """
     height, width = ids.shape[0], ids.shape[1] - FLOATS
     step = math.sqrt(height * width / (rows * columns))
     centres, sums = (
         np.zeros((rows * columns, FLOATS), np.float32),
-        np.zeros((rows * columns, 6), np.int64),
+        np.zeros((rows * columns, COUNT + 1), np.int64),
     )
     for n in range(rows * columns):
         y, x = int((n // columns + 0.5) * height / rows), int((n % columns + 0.5) * width / columns)
         centres[n, X], centres[n, Y], centres[n, LUMA] = x, y, planes.luma[y, x]
         centres[n, BLUE], centres[n, RED] = planes.blue[y, x], planes.red[y, x]
+        if guide is not None:
+            centres[n, NEARNESS], centres[n, LEVELNESS] = guide[0][y, x], guide[1][y, x]
     first, last = np.empty(
         (2, width // FLOATS + 1), np.int64
     )  # the centres in reach of each vector
@@ -138,6 +168,8 @@ def _slic(
                     load(planes.blue, y, x),
                     load(planes.red, y, x),
                 )
+                if guide is not None:
+                    nearness, levelness = load(guide[0], y, x), load(guide[1], y, x)
                 least = nearest = splat(np.float32(np.inf))
                 for start in near:
                     for n in span(start + first[x // FLOATS], start + last[x // FLOATS] + 1):
@@ -152,6 +184,12 @@ def _slic(
                         )
                         apart = (across * across + down * down) * (compactness / step) ** 2
                         distance = a * a + b * b + (c * c + apart)
+                        if guide is not None:
+                            a, b = (
+                                nearness - centres[n, NEARNESS],
+                                levelness - centres[n, LEVELNESS],
+                            )
+                            distance += a * a + b * b
                         nearest = where_less(distance, least, np.int32(n), nearest)
                         least = minimum(least, distance)
                 store(ids, y, x, nearest)
@@ -163,6 +201,9 @@ def _slic(
                 sums[own, BLUE] += planes.blue[y, x]
                 sums[own, RED] += planes.red[y, x]
                 sums[own, COUNT] += 1
+                if guide is not None:
+                    sums[own, NEARNESS] += guide[0][y, x]
+                    sums[own, LEVELNESS] += guide[1][y, x]
         for n in range(len(centres)):
             for k in range(COUNT if sums[n, COUNT] else 0):
                 centres[n, k] = sums[n, k] / sums[n, COUNT]

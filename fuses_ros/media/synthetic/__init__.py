@@ -1,4 +1,4 @@
-"""A rendered drive down a street, with exact labels."""
+"""A rendered drive down a street, with exact labels and depth."""
 
 from .drive import SyntheticDrive
 

@@ -7,10 +7,17 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ...intrinsics import Intrinsics
 from . import scenery
 from .scenery import BLOCK_M, EMPTY, SKY, Drawing
 
 FAR_M = 110.0
+
+
+class View(NamedTuple):
+    bgr: np.ndarray
+    labels: np.ndarray
+    depth: np.ndarray  # float32 metres along the optical axis, and NaN in the sky
 
 
 class _Surface(NamedTuple):
@@ -40,6 +47,7 @@ class SyntheticDrive:
         width, height = size
         self._focal = width * rng.uniform(0.8, 1.0)
         self._centre = width * rng.uniform(0.45, 0.55), height * rng.uniform(0.48, 0.56)
+        self.intrinsics = Intrinsics(self._focal, self._focal, *self._centre)
         self._eye = rng.uniform(-2.0, -1.5), rng.uniform(1.3, 1.6)  # across the street, and up
         kerb = rng.uniform(4.6, 5.6)
         wall = kerb + rng.uniform(3.0, 4.0)
@@ -51,16 +59,22 @@ class SyntheticDrive:
 
     def render(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the BGR image and the label image at `time` seconds."""
-        bgr = self._sky.copy()
-        labels = np.full(bgr.shape[:2], SKY, np.uint8)
+        return self.view(time)[:2]
+
+    def view(self, time: float) -> View:
+        """As `render`, with the depth that a camera with `intrinsics` would measure."""
+        shape = self._sky.shape[:2]
+        view = View(
+            self._sky.copy(), np.full(shape, SKY, np.uint8), np.full(shape, np.nan, np.float32)
+        )
         travelled = self.speed * time
         for surface in self._surfaces:
-            _draw_surface(bgr, labels, surface, travelled)
+            _draw_surface(view, surface, travelled)
         depths = [(a.along + a.speed * time - travelled) % BLOCK_M for a in self._actors]
         for index in np.argsort(depths)[::-1]:
             if 1.0 < depths[index] < FAR_M:
-                self._draw_actor(bgr, labels, self._actors[index], depths[index])
-        return cv2.GaussianBlur(bgr, (3, 3), 0.6), labels
+                self._draw_actor(view, self._actors[index], depths[index])
+        return view._replace(bgr=cv2.GaussianBlur(view.bgr, (3, 3), 0.6))
 
     def _build_surfaces(self, rng: np.random.Generator, kerb: float, wall: float) -> list[_Surface]:
         columns, rows = np.meshgrid(np.arange(self.size[0]), np.arange(self.size[1]))
@@ -90,7 +104,7 @@ class SyntheticDrive:
                 actors.append(_Actor(scenery.person(rng, False), across, z, rng.uniform(-1.4, 1.4)))
         return actors
 
-    def _draw_actor(self, bgr: np.ndarray, labels: np.ndarray, actor: _Actor, depth: float) -> None:
+    def _draw_actor(self, view: View, actor: _Actor, depth: float) -> None:
         art, per_metre = actor.art, self._focal / depth
         zoom = per_metre / art.per_metre
         height, width = np.multiply(art.labels.shape, zoom)
@@ -107,8 +121,9 @@ class SyntheticDrive:
         source = cv2.blur(art.bgr, (int(1 / zoom),) * 2) if zoom < 0.5 else art.bgr
         colors = cv2.warpAffine(source, placement, size, borderMode=cv2.BORDER_REPLICATE)
         drawn = patch != EMPTY
-        bgr[y0:y1, x0:x1][drawn] = colors[drawn]
-        labels[y0:y1, x0:x1][drawn] = patch[drawn]
+        view.bgr[y0:y1, x0:x1][drawn] = colors[drawn]
+        view.labels[y0:y1, x0:x1][drawn] = patch[drawn]
+        view.depth[y0:y1, x0:x1][drawn] = depth
 
 
 def _surface(art: Drawing, depth: np.ndarray, position: np.ndarray) -> _Surface:
@@ -122,7 +137,7 @@ def _surface(art: Drawing, depth: np.ndarray, position: np.ndarray) -> _Surface:
     return _Surface(art, cv2.blur(art.bgr, (31, 3)), depth, row, visible, sharpness)
 
 
-def _draw_surface(bgr: np.ndarray, labels: np.ndarray, surface: _Surface, travelled: float) -> None:
+def _draw_surface(view: View, surface: _Surface, travelled: float) -> None:
     x, y, width, height = cv2.boundingRect(surface.visible.view(np.uint8))
     if not width:
         return
@@ -137,6 +152,9 @@ def _draw_surface(bgr: np.ndarray, labels: np.ndarray, surface: _Surface, travel
     near, far = sample(art.bgr, cv2.INTER_LINEAR), sample(surface.blurred, cv2.INTER_LINEAR)
     drawn = surface.visible[window] & (patch != EMPTY)
     np.copyto(
-        bgr[window], cv2.blendLinear(near, far, sharpness, 1 - sharpness), where=drawn[..., None]
+        view.bgr[window],
+        cv2.blendLinear(near, far, sharpness, 1 - sharpness),
+        where=drawn[..., None],
     )
-    np.copyto(labels[window], patch, where=drawn)
+    np.copyto(view.labels[window], patch, where=drawn)
+    np.copyto(view.depth[window], surface.depth[window], where=drawn)

@@ -107,7 +107,7 @@ def frame_uncertainty(regions: Regions) -> float:
 
 
 @inlined
-def _squash(value: float, half: float) -> float:
+def squash(value: float, half: float) -> float:
     """From 0 to 1, and one half at `half`."""
     return value / (value + half)
 
@@ -160,7 +160,7 @@ def _classes(nodes: Nodes, edges: np.ndarray, lengths: np.ndarray, count: int) -
     for i in range(len(nodes.area)):
         own, pixels = nodes.candidates[i, 0], nodes.area[i]
         area[own] += pixels
-        lead[own] += pixels * _squash(nodes.lead[i], 3.0)
+        lead[own] += pixels * squash(nodes.lead[i], 3.0)
         for n in range(CANDIDATES):
             k, share = nodes.candidates[i, n], pixels * nodes.odds[i, n]
             mass[k] += share
@@ -179,9 +179,9 @@ def _classes(nodes: Nodes, edges: np.ndarray, lengths: np.ndarray, count: int) -
     for k in range(count):
         thinness[k] = (border[k] + 10) / (area[k] + 20)
         traits[k, 0] = math.log(area[k] / REFERENCE_PIXELS + 2e-4) / 4 + 1
-        traits[k, 1] = _squash(thinness[k], 0.15)
+        traits[k, 1] = squash(thinness[k], 0.15)
         traits[k, 2] = lead[k] / (area[k] + 20)
-        traits[k, 3] = 2 * _squash(mass[k] + 20, area[k] + 20) - 1
+        traits[k, 3] = 2 * squash(mass[k] + 20, area[k] + 20) - 1
         mean = rows[k] / (mass[k] + 1e-9)
         height[k, 0] = mean
         height[k, 1] = math.sqrt(max(squares[k] / (mass[k] + 1e-9) - mean**2, 0.0) + 100)
@@ -210,12 +210,12 @@ def _shapes(nodes: Nodes, edges: np.ndarray, lengths: np.ndarray) -> Shapes:
     sums, patch = np.zeros((number_sets(of_node), 3)), np.empty((count, 3), np.float32)
     for i in range(count):
         sums[of_node[i], 0] += nodes.area[i]
-        sums[of_node[i], 1] += nodes.area[i] * _squash(nodes.lead[i], 2.0)
+        sums[of_node[i], 1] += nodes.area[i] * squash(nodes.lead[i], 2.0)
         sums[of_node[i], 2] += border[i]
     for i in range(count):
         area, lead, outline = sums[of_node[i], 0], sums[of_node[i], 1], sums[of_node[i], 2]
-        patch[i, 0], patch[i, 1] = _squash(math.sqrt(area), 30.0), lead / area
-        patch[i, 2] = _squash(outline * outline, 50 * area)
+        patch[i, 0], patch[i, 1] = squash(math.sqrt(area), 30.0), lead / area
+        patch[i, 2] = squash(outline * outline, 50 * area)
     return Shapes(perimeter, patch)
 
 
@@ -247,12 +247,12 @@ def _candidate_features(
             at, k = row * CANDIDATES + n, nodes.candidates[i, n]
             rival = nodes.candidates[i, 1] if n == 0 else own
             out[0, at], out[1, at] = n == 0, nodes.odds[i, n]
-            out[2, at], out[3, at] = _squash(nodes.costs[i, k], 3.0), _squash(nodes.lead[i], 2.0)
-            out[4, at] = _squash(max(nodes.pooled[i, n], 0.0), 1.5)
-            out[5, at] = _squash(max(nodes.pooled[i, int(n == 0)], 0.0), 1.5)
+            out[2, at], out[3, at] = squash(nodes.costs[i, k], 3.0), squash(nodes.lead[i], 2.0)
+            out[4, at] = squash(max(nodes.pooled[i, n], 0.0), 1.5)
+            out[5, at] = squash(max(nodes.pooled[i, int(n == 0)], 0.0), 1.5)
             out[6, at], out[7, at] = (
-                _squash(area, 60.0),
-                _squash(shapes.perimeter[i] ** 2, 40 * area),
+                squash(area, 60.0),
+                squash(shapes.perimeter[i] ** 2, 40 * area),
             )
             out[8, at], out[9, at] = frame, classes.confusion[rival, k]
             for trait in range(4):
@@ -293,12 +293,12 @@ def _edge_features(
             nodes.look[i, 4] - nodes.look[j, 4]
         ) ** 2
         contrast[e] = luma**2 + chroma
-        out[0, e], out[1, e] = _squash(luma, 15.0), _squash(math.sqrt(chroma), 5.0)
+        out[0, e], out[1, e] = squash(luma, 15.0), squash(math.sqrt(chroma), 5.0)
         out[2, e] = (nodes.look[i, 2] + nodes.look[j, 2]) / 256 - 1
-        out[3, e], out[4, e] = _squash(lengths[e], 10.0), lengths[e] / shapes.perimeter[i]
-        out[5, e], out[6, e] = _squash(nodes.area[i], 60.0), _squash(nodes.area[j], 60.0)
-        out[7, e], out[8, e] = _squash(nodes.lead[i], 2.0), _squash(nodes.lead[j], 2.0)
-        out[9, e], out[10, e] = a == b, _squash(nodes.costs[i, b] + nodes.costs[j, a], 4.0)
+        out[3, e], out[4, e] = squash(lengths[e], 10.0), lengths[e] / shapes.perimeter[i]
+        out[5, e], out[6, e] = squash(nodes.area[i], 60.0), squash(nodes.area[j], 60.0)
+        out[7, e], out[8, e] = squash(nodes.lead[i], 2.0), squash(nodes.lead[j], 2.0)
+        out[9, e], out[10, e] = a == b, squash(nodes.costs[i, b] + nodes.costs[j, a], 4.0)
         out[11, e], out[12, e] = classes.traits[a, 0], classes.traits[b, 0]
         out[13, e], out[14, e] = classes.traits[a, 1], classes.traits[b, 1]
         down, across = (

@@ -3,6 +3,7 @@
 One adjusts the cost of each region's likeliest classes. The other gives each edge the log odds
 that its two regions belong together. `parameters.npz` was fitted by `training/potentials.py` to the
 `train` splits of CamVid, IDD Lite and NYU Depth V2 and to three clips of DAVIS, under six networks.
+With depth, a second pair from `depth_parameters.npz` adds to both, wherever there are readings.
 At their defaults the settings leave the model as it is, and each pushes it one way from there.
 """
 
@@ -17,6 +18,8 @@ from ...jit import kernel
 from ...mrf import PottsMRF
 from ...settings import Settings
 from ...simd import DOUBLES
+from ..depth.image import InverseDepth
+from ..depth.surfaces import find_surfaces
 from ..regions import Regions
 from ..scores import CostGrid
 from .features import (
@@ -29,9 +32,11 @@ from .features import (
     Nodes,
     find_features,
 )
+from .geometry import DEPTH_EDGE_FEATURES, DEPTH_REGION_FEATURES, depth_features
 from .perceptron import Layers, perceptron
 
 PARAMETERS = Path(__file__).with_name("parameters.npz")
+DEPTH_PARAMETERS = PARAMETERS.with_name("depth_parameters.npz")
 EDGE_SCALE = 4.0  # the cost of a pixel of border, for each unit of its softened log odds
 CONTRAST_FLOOR = 0.1  # the share of a border's cost that no `edge_contrast` removes
 AMPLE_SUPPORT = 0.2  # of the look-alike vote; a class with much more is not held back by `context`
@@ -41,13 +46,18 @@ RARE_SHARE = 0.003  # of the frame; a class of this size is protected as one tha
 _USUAL = Settings()
 
 
-def default_problem(regions: Regions, grid: CostGrid, settings: Settings) -> PottsMRF:
+def default_problem(
+    regions: Regions, grid: CostGrid, settings: Settings, depth: InverseDepth | None = None
+) -> PottsMRF:
     """Costs for each pixel of a region, and a weight for each pixel of its borders."""
-    found, (of_region, of_edge) = find_features(regions, grid), read_parameters(PARAMETERS)
-    count = len(found.open) * CANDIDATES
-    adjustments = perceptron(of_region, found.of_candidates)[:count].reshape(-1, CANDIDATES)
-    adjustments = _without_inventions(adjustments, found)
-    log_odds = perceptron(of_edge, found.of_edges)[: len(found.lengths)]
+    found = find_features(regions, grid)
+    adjustments, log_odds = color_terms(found)
+    if depth is not None:
+        more = depth_features(found, find_surfaces(regions, depth), regions.edges)
+        layers = read_parameters(DEPTH_PARAMETERS, (DEPTH_REGION_FEATURES, DEPTH_EDGE_FEATURES))
+        of_regions, of_edges = _outputs(layers, more.of_candidates, more.of_edges, found)
+        adjustments += of_regions * more.region_gate[:, None]
+        log_odds += of_edges * more.edge_gate
     softened = np.log1p(np.exp(np.minimum(log_odds, 30)))
     weights = found.lengths * softened * (EDGE_SCALE * settings.smoothing / _USUAL.smoothing)
     if settings.context != _USUAL.context:
@@ -60,12 +70,30 @@ def default_problem(regions: Regions, grid: CostGrid, settings: Settings) -> Pot
     return PottsMRF.from_trusted(costs, len(grid.classes), regions.edges, weights)
 
 
+def color_terms(found: Features) -> tuple[np.ndarray, np.ndarray]:
+    """What colour adds to the candidates' costs, (open, CANDIDATES), and the edges' log odds."""
+    layers = read_parameters(PARAMETERS)
+    adjustments, log_odds = _outputs(layers, found.of_candidates, found.of_edges, found)
+    return _without_inventions(adjustments, found), log_odds
+
+
+def _outputs(
+    layers: tuple[Layers, Layers], of_candidates: np.ndarray, of_edges: np.ndarray, found: Features
+) -> tuple[np.ndarray, np.ndarray]:
+    adjustments = perceptron(layers[0], of_candidates)[: len(found.open) * CANDIDATES]
+    return adjustments.reshape(-1, CANDIDATES), perceptron(layers[1], of_edges)[
+        : len(found.lengths)
+    ]
+
+
 @functools.cache
-def read_parameters(path: Path) -> tuple[Layers, Layers]:
-    """The perceptrons of the regions and of the edges."""
+def read_parameters(
+    path: Path, inputs: tuple[int, int] = (REGION_FEATURES, EDGE_FEATURES)
+) -> tuple[Layers, Layers]:
+    """The perceptrons of the regions and of the edges, which take so many features."""
     with np.load(path) as file:
         region, edge = ([file[f"{name}{n}"] for n in range(3)] for name in ("region", "edge"))
-    if (region[0].shape[1], edge[0].shape[1]) != (REGION_FEATURES + 1, EDGE_FEATURES + 1):
+    if (region[0].shape[1] - 1, edge[0].shape[1] - 1) != inputs:
         raise ValueError(f"{path}: was fitted to other features; run training/potentials.py")
     return (region[0], region[1], region[2]), (edge[0], edge[1], edge[2])
 

@@ -33,7 +33,7 @@ def look_alike_votes(
 
     look: (N, 5), as `Nodes` has it. A region's class is its first candidate, of `count` classes.
     """
-    starts, voters = _sample_voters(look, candidates, area * (lead + 0.1) / (lead + 1), count)
+    starts, voters = sample_voters(look, candidates, area * (lead + 0.1) / (lead + 1), count)
     votes = np.empty((len(asking), candidates.shape[1], KERNELS), np.float32)
     for row in range(len(asking)):
         i = asking[row]
@@ -65,7 +65,7 @@ def _bell(squares: Any, scale: int) -> Any:
 
 
 @kernel
-def _sample_voters(
+def sample_voters(
     look: np.ndarray, candidates: np.ndarray, weight: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """An even sample of each class's weight, so that the work grows only linearly with the regions.
@@ -79,7 +79,7 @@ def _sample_voters(
     whole = mass.sum() + 1e-9
     for k in range(count):
         starts[k + 1] = starts[k] + FLOATS * math.ceil(VOTERS * math.sqrt(mass[k] / whole) / FLOATS)
-    voters, filled = np.zeros((6, starts[count]), np.float32), starts.copy()
+    voters, filled = np.zeros((look.shape[1] + 1, starts[count]), np.float32), starts.copy()
     gathered = np.full(count, 0.5)  # the weight so far, in voters' shares
     for i in range(len(weight)):
         k = candidates[i, 0]
@@ -87,9 +87,9 @@ def _sample_voters(
             share = mass[k] / (starts[k + 1] - starts[k])
             gathered[k] += weight[i] / share
             if gathered[k] >= 1:
-                for axis in range(5):
+                for axis in range(look.shape[1]):
                     voters[axis, filled[k]] = look[i, axis]
-                voters[5, filled[k]] = share * int(gathered[k])
+                voters[-1, filled[k]] = share * int(gathered[k])
                 gathered[k] -= int(gathered[k])
                 filled[k] += 1
     return starts, voters

@@ -1,0 +1,93 @@
+"""What depth gains, and what it and the clouds cost."""
+
+from __future__ import annotations
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import cv2
+import numpy as np
+
+from fuses_ros import Segmenter
+from fuses_ros.evaluation.metrics import Confusion
+from fuses_ros.evaluation.tables import Rows, number
+from fuses_ros.media.synthetic import SyntheticDrive
+from fuses_ros.vision.depth.clouds import POINT, labelled_cloud, obstacle_cloud
+
+from .accuracy import gains
+from .pairs import Pair, dataset_of, samples, segmenter_of
+from .sensors import as_measured
+
+# The second network is not among those that the potentials for depth were fitted with.
+INDOOR_PAIRS = (
+    Pair("deeplab_ade32", "nyu", "ade_to_nyu.yaml"),
+    Pair("deeplab_voc33", "nyu", {"table": ["diningtable"], "wall": ["background"]}),
+)
+FURNITURE = ("chair", "sofa", "table", "person")  # all of NYU's classes that VOC has
+FLOOR = ("floor", "floor mat")
+WAYS = ("network alone", "colour only", "with depth", "with noise, shadows and holes")
+
+
+def accuracy() -> Rows:
+    """On NYU's `val`. An obstacle is any labelled pixel that is not floor."""
+    rows = [["NYU", "Labels", "mIoU", "Gain", "Worst class", "Obstacle pixels called floor %"]]
+    for pair in INDOOR_PAIRS:
+        dataset, segmenter = dataset_of(pair, pair.folders("val")[0]), segmenter_of(pair.model)
+        counts, rng = [Confusion(len(dataset.classes)) for _ in WAYS], np.random.default_rng(1)
+        for bgr, truth, scores, network, depth, intrinsics in samples(pair, dataset):
+            assert depth is not None
+            depths = None, depth, as_measured(depth, rng)
+            ours = (segmenter(bgr, None, scores, given, intrinsics).labels for given in depths)
+            for confusion, labels in zip(counts, (network, *ours), strict=True):
+                confusion.add(truth, dataset.from_model[labels])
+        floor, present = np.isin(dataset.classes, FLOOR), counts[0].counts.any(1)
+        knows_floor = "floor" in segmenter.classes
+        scored = np.isin(dataset.classes, dataset.classes if knows_floor else FURNITURE)[present]
+        for way, confusion in zip(WAYS, counts, strict=True):
+            gain, obstacles = gains(counts[0], confusion)[scored], confusion.counts[~floor]
+            missed = 100 * obstacles[:, :-1][:, floor].sum() / obstacles.sum()
+            figures = confusion.iou()[present][scored].mean(), gain.mean(), gain.min()
+            rows.append(
+                [pair.model, way, *map(number, (*figures, missed if knows_floor else None))]
+            )
+    return rows
+
+
+def cost() -> Rows:
+    """CPU time on one thread at 640x480, without the network, on the synthetic drive."""
+    times: dict[str, list[float]] = defaultdict(list)
+
+    @contextmanager
+    def timed(name: str) -> Iterator[None]:
+        began = time.process_time()
+        yield
+        times[name].append(1e3 * (time.process_time() - began))
+
+    threads, color = cv2.getNumThreads(), Segmenter(threads=1)
+    cv2.setNumThreads(1)
+    color.warm_up(depth=True)
+    both, drive, rng = color.with_settings(), SyntheticDrive(), np.random.default_rng(0)
+    cloud, upright = np.empty((480, 640), POINT), ~np.isin(color.classes, ("road", "sidewalk"))
+    for index in range(60):
+        bgr, _, metres = drive.view(index / 15)
+        depth, outputs = as_measured(metres, rng), color.network.run(bgr)
+        with timed("the frame's path, colour only"):
+            color(bgr, index / 15, color.network.decode(*outputs))
+        with timed("the frame's path, with depth"):
+            scores = color.network.decode(*outputs)
+            result = both(bgr, index / 15, scores, depth, drive.intrinsics)
+        with timed("confidence, which both clouds need"):
+            _ = result.confidence
+        with timed("`~/points`, besides that"):
+            labelled_cloud(result, color.colors, cloud)
+        with timed("`~/obstacles`, besides that"):
+            obstacle_cloud(result, color.colors, upright, 0.05)
+    cv2.setNumThreads(threads)
+    medians = {name: float(np.median(values)) for name, values in times.items()}
+    alone, with_depth = list(medians.values())[:2]
+    body = [
+        [n, f"{t:.1f}", f"{t / alone:.2f}", f"{t / with_depth:.2f}"] for n, t in medians.items()
+    ]
+    return [["640x480", "CPU ms", "Of the path without depth", "Of that with it"], *body]

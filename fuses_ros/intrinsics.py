@@ -1,0 +1,132 @@
+"""The camera model that turns a pixel and its depth into a point, and its form in ROS."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+
+FISHEYE = "equidistant"
+COEFFICIENT_COUNTS = {
+    "plumb_bob": (4, 5, 8, 12, 14),
+    "rational_polynomial": (4, 5, 8, 12, 14),
+    FISHEYE: (4,),
+}
+MODEL_ALIASES = {"": "plumb_bob", "radtan": "plumb_bob", "fisheye": FISHEYE}
+USUAL_FIELD_OF_VIEW = math.radians(65)  # across the image
+ASPECT_TOLERANCE = 0.02  # by which two images of one view may differ in width over height
+
+
+class Intrinsics(NamedTuple):
+    """Focal lengths and principal point, in pixels, with (0, 0) at the first pixel's centre."""
+
+    fx: float
+    fy: float
+    cx: float
+    cy: float
+    distortion: tuple[float, ...] = ()  # CameraInfo's `d`; empty for a rectified image
+    model: str = "plumb_bob"  # CameraInfo's `distortion_model`
+
+    def scaled(self, across: float, down: float) -> Intrinsics:
+        """For the same view with so many times the pixels in each direction."""
+        return self._replace(
+            fx=self.fx * across,
+            fy=self.fy * down,
+            cx=(self.cx + 0.5) * across - 0.5,
+            cy=(self.cy + 0.5) * down - 0.5,
+        )
+
+
+def checked_intrinsics(given: Sequence[Any]) -> Intrinsics:
+    """An `Intrinsics` from one, or from the four numbers fx, fy, cx and cy."""
+    try:
+        numbers = given[:4] if isinstance(given, Intrinsics) else given
+        fx, fy, cx, cy = map(float, numbers)
+    except (TypeError, ValueError):
+        raise ValueError(f"intrinsics must be (fx, fy, cx, cy), not {given!r}") from None
+    if not (fx > 0 and fy > 0 and math.isfinite(fx + fy + cx + cy)):
+        raise ValueError(f"intrinsics must be finite with fx and fy above 0, not {fx, fy, cx, cy}")
+    if not isinstance(given, Intrinsics) or not any(given.distortion):
+        return Intrinsics(fx, fy, cx, cy)
+    model = MODEL_ALIASES.get(given.model.casefold(), given.model.casefold())
+    if model not in COEFFICIENT_COUNTS:
+        raise ValueError(
+            f"the distortion model {given.model[:40]!r} is not one of "
+            f"{', '.join(COEFFICIENT_COUNTS)}; use the camera's rectified image"
+        )
+    distortion = tuple(map(float, np.trim_zeros(np.asarray(given.distortion), "b")))
+    counts = [count for count in COEFFICIENT_COUNTS[model] if count >= len(distortion)]
+    if not counts or not math.isfinite(sum(distortion)):
+        raise ValueError(f"{given.distortion} are not the coefficients of {model}")
+    return Intrinsics(fx, fy, cx, cy, distortion + (0.0,) * (counts[0] - len(distortion)), model)
+
+
+def usual_intrinsics(width: int, height: int) -> Intrinsics:
+    """A guess that is good enough for labels, though not for points."""
+    focal = width / 2 / math.tan(USUAL_FIELD_OF_VIEW / 2)
+    return Intrinsics(focal, focal, (width - 1) / 2, (height - 1) / 2)
+
+
+def same_aspect(first: Sequence[int], second: Sequence[int]) -> bool:
+    """Whether two sizes can show one view, allowing for their rounding to whole pixels."""
+    rounding = 0.5 / min(*first, *second)
+    return abs(first[0] * second[1] / (first[1] * second[0]) - 1) <= ASPECT_TOLERANCE + rounding
+
+
+def calibration_arrays(info: Any) -> list[Any]:
+    """A CameraInfo's d, k, r and p, which ROS 1 spells in capitals."""
+    return [getattr(info, name if hasattr(info, name) else name.upper()) for name in "dkrp"]
+
+
+def from_camera_info(info: Any, width: int, height: int, rectified: bool = False) -> Intrinsics:
+    """For an image of this size, from anything with the fields of a ROS 1 or ROS 2 CameraInfo.
+
+    As REP 104 has it, K and D describe the raw image and P the rectified one, both at the sensor's
+    full resolution. The region of interest is cut out first, and then binned.
+    """
+    d, k, _, p = calibration_arrays(info)
+    if p[0] and (rectified or not k[0]):
+        fx, fy, cx, cy, d = p[0], p[5], p[2], p[6], ()
+    elif k[0]:
+        fx, fy, cx, cy, d = k[0], k[4], k[2], k[5], () if rectified else tuple(d)
+    else:
+        raise ValueError(
+            "the CameraInfo is all zeros, so the camera is not calibrated; calibrate it with "
+            "camera_calibration, and give the file to its driver as camera_info_url"
+        )
+    roi, across, down = info.roi, max(info.binning_x, 1), max(info.binning_y, 1)
+    cx, cy = (cx - roi.x_offset) / across, (cy - roi.y_offset) / down
+    found = Intrinsics(fx / across, fy / down, cx, cy, d, info.distortion_model)
+    size = (roi.width or info.width) // across, (roi.height or info.height) // down
+    if all(size) and size != (width, height):  # the image was resized, and its CameraInfo was not
+        if not same_aspect(size, (width, height)):
+            raise ValueError(
+                f"the CameraInfo is for {size[0]}x{size[1]} pixels, but the image has "
+                f"{width}x{height}; give the colour camera's own camera_info"
+            )
+        found = found.scaled(width / size[0], height / size[1])
+    return checked_intrinsics(found)
+
+
+@functools.lru_cache(2)
+def pixel_rays(intrinsics: Intrinsics, width: int, height: int) -> np.ndarray:
+    """Each pixel's x / z and y / z, as float32 of the shape (2, height, width). Do not write it."""
+    fx, fy, cx, cy, distortion, model = intrinsics
+    pixels = np.array(np.meshgrid(np.arange(width, dtype=float), np.arange(height, dtype=float)))
+    if not distortion:
+        return np.array([(pixels[0] - cx) / fx, (pixels[1] - cy) / fy], np.float32)
+    lens = np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]]), np.array(distortion)
+    listed = np.ascontiguousarray(pixels.reshape(2, -1).T[:, None])
+    if model == FISHEYE:
+        rays = cv2.fisheye.undistortPoints(listed, *lens)
+        rays[np.abs(rays).max(2) > 1e3] = np.nan  # OpenCV's mark for a ray that it cannot find
+    else:
+        # OpenCV's usual five steps leave whole pixels of error in the corners of a wide lens.
+        undistort: Any = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)
+        stop = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-3
+        rays = undistort(listed, *lens, R=np.eye(3), P=np.eye(3), criteria=stop)
+    return np.ascontiguousarray(rays.reshape(-1, 2).T, np.float32).reshape(2, height, width)

@@ -1,0 +1,111 @@
+"""The node's subscriptions to depth and to the CameraInfo, and what it makes of them."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+
+from ..media import rvl
+from ..media.frames import nanoseconds
+from ..media.pairing import ColorImage, Paired, Stamped, nearest, pair
+from ..settings import NodeSettings
+from ..vision.depth import checked_depth
+from ..vision.result import Segmentation
+from .pairing import HELD, DepthPairing
+from .parameters import QOS_OVERRIDES
+from .subscription import input_topic
+
+MISSING = "missing"  # stands for a cause that is worked out when it is told
+
+
+class DepthInput:
+    """`camera_info` is always heard, and `depth` with `use_depth`.
+
+    `options` gives the node's current settings, and `on_info` is called with each CameraInfo.
+    """
+
+    def __init__(
+        self, node: Any, options: Callable[[], NodeSettings], on_info: Callable[[Any], object]
+    ):
+        self._node, self._options, self._on_info = node, options, on_info
+        self._pairing, self._image_topic = DepthPairing(), input_topic(node, options())
+        self._infos: deque[Stamped] = deque(maxlen=HELD)
+        self._subscriptions = [self._subscribe(CameraInfo, "camera_info", self._add_info)]
+        if options().use_depth:
+            transport, topic = options().depth_transport, "depth"
+            if transport != "raw":
+                topic = f"{node.resolve_topic_name(topic)}/{transport}"
+                rvl.warm_up()
+            kind = Image if transport == "raw" else CompressedImage
+            self._subscriptions.append(self._subscribe(kind, topic, self._add_depth))
+
+    def close(self) -> None:
+        for subscription in self._subscriptions:
+            self._node.destroy_subscription(subscription)
+
+    def info_for(self, image: Stamped) -> Any:
+        """The nearest CameraInfo, however far: a calibration may be sent only once."""
+        found = nearest(tuple(self._infos), image)
+        return found and found.message
+
+    def take(self, image: Stamped, shape: tuple[int, ...]) -> Paired:
+        """The depth and the intrinsics for an image message that has this shape."""
+        if not self._options().use_depth:
+            return Paired()
+        message = self._pairing.take(image, self._options())
+        paired = self._pair(image, shape, message) if message else Paired(problem=MISSING)
+        self._pairing.count(paired.problem)
+        return paired
+
+    def complete_later(
+        self, image: Stamped, result: Segmentation | None, publish: Callable[[Segmentation], object]
+    ) -> None:
+        """Call `publish` with a result that had no depth, once that has come and been added."""
+
+        def deliver(message: Any) -> None:
+            assert result
+            depth, intrinsics, _ = self._pair(image, result.labels.shape, message)
+            if intrinsics:
+                late = checked_depth(depth, intrinsics, result.labels.shape)
+                publish(dataclasses.replace(result, depth=late))
+
+        self._pairing.owe(image, deliver if result else None, self._options())
+
+    def report(self) -> tuple[float, str]:
+        """The share of recent frames that lacked depth or points, and the commonest cause."""
+        share, cause = self._pairing.report()
+        if cause == MISSING:
+            cause = self._pairing.why_missing(self._subscriptions[-1].topic_name)
+        elif cause and not self._infos and "CameraInfo" in cause:
+            cause += f": none arrives on {self._subscriptions[0].topic_name}"
+        return share, cause
+
+    def _pair(self, image: Stamped, shape: tuple[int, ...], depth: Any) -> Paired:
+        color = ColorImage(self._image_topic, image.message.header.frame_id, shape)
+        return pair(color, depth, self.info_for(image), self._options(), self._options().max_pixels)
+
+    def _subscribe(self, kind: Any, topic: str, callback: Callable[[Any], None]) -> Any:
+        qos = QoSProfile(
+            depth=5, reliability=ReliabilityPolicy[self._options().reliability.upper()]
+        )
+        return self._node.create_subscription(
+            kind, topic, callback, qos, qos_overriding_options=QOS_OVERRIDES
+        )
+
+    def _add_depth(self, message: Any) -> None:
+        self._pairing.add(stamped(message), self._options())
+
+    def _add_info(self, message: Any) -> None:
+        self._infos.append(stamped(message))
+        self._on_info(message)
+
+
+def stamped(message: Any) -> Stamped:
+    """A message that has just arrived."""
+    return Stamped(nanoseconds(message.header.stamp), time.perf_counter_ns(), message)

@@ -1,0 +1,118 @@
+"""Pair images with depth as both arrive, without making the labels wait for depth that is late."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from typing import Any
+
+from ..media.pairing import Stamped, nearest
+from ..settings import NodeSettings
+from .health import WINDOW_SECONDS
+
+HELD = 30  # depth images, so that colour may lag a second behind at 30 Hz
+OWED = 10  # frames whose clouds are still made if their depth comes
+JITTER_MS = 2.0  # by which the offset between the two stamps may vary from frame to frame
+
+
+class DepthPairing:
+    """Depth comes in on the executor's thread, and is taken on the worker's.
+
+    The `time_ns` of each message is its arrival, by `time.perf_counter_ns`.
+    """
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._depths: deque[Stamped] = deque(maxlen=HELD)
+        self._owed: deque[tuple[Stamped, Callable[[Any], object] | None]] = deque(maxlen=OWED)
+        self._previous: Stamped | None = None
+        self._outcomes: deque[tuple[float, str]] = deque()  # when, and why there was no depth
+        self._late: tuple[float, float] | None = None  # when depth last came late, and by how long
+
+    def add(self, depth: Stamped, options: NodeSettings) -> None:
+        with self._changed:
+            self._depths.append(depth)
+            self._changed.notify()
+        self._settle(options)
+
+    def take(self, image: Stamped, options: NodeSettings) -> Any:
+        """The depth message that is nearest to an image, if it is within the tolerance.
+
+        Drivers send the two in either order. So if the last image's depth came within
+        `depth_wait_ms`, this one's is waited for that long.
+        """
+        with self._changed:
+            previous, self._previous = self._previous, image
+            last = previous and self._match(previous, options.depth_tolerance_ms)
+            wait_ns = options.depth_wait_ms * 1e6
+            if not previous or (last and last.time_ns - previous.time_ns <= wait_ns):
+                usual = abs(last.offset_ms(previous)) if last and previous else 0.0
+                self._changed.wait_for(
+                    lambda: self._match(image, usual + JITTER_MS),
+                    (image.time_ns + wait_ns - time.perf_counter_ns()) / 1e9,
+                )
+            found = self._match(image, options.depth_tolerance_ms)
+        return found and found.message
+
+    def owe(
+        self, image: Stamped, deliver: Callable[[Any], object] | None, options: NodeSettings
+    ) -> None:
+        """Note a frame that was labelled without depth. `deliver` gets its depth if that comes."""
+        with self._changed:
+            self._owed.append((image, deliver))
+        self._settle(options)
+
+    def count(self, problem: str) -> None:
+        """Note a labelled frame, with what was wrong with its depth if anything was."""
+        with self._changed:
+            self._outcomes.append((time.monotonic(), problem))
+            while self._outcomes[0][0] < time.monotonic() - WINDOW_SECONDS:
+                self._outcomes.popleft()
+
+    def report(self) -> tuple[float, str]:
+        """The share of the recent frames that had a problem, and the commonest one."""
+        with self._changed:
+            since = time.monotonic() - WINDOW_SECONDS
+            recent = [problem for when, problem in self._outcomes if when >= since]
+        problems = Counter(filter(None, recent))
+        return problems.total() / max(len(recent), 1), max(
+            problems, key=problems.__getitem__, default=""
+        )
+
+    def why_missing(self, topic: str) -> str:
+        """Why the last image found no depth."""
+        with self._changed:
+            newest, image = self._depths[-1] if self._depths else None, self._previous
+            if not (newest and image) or image.time_ns - newest.time_ns > 1e9:
+                return f"no depth arrives on {topic}"
+            if self._late and self._late[0] > time.monotonic() - WINDOW_SECONDS:
+                return (
+                    f"depth on {topic} comes late, {self._late[1]:.0f} ms after its image; "
+                    "the labels do not wait for it past depth_wait_ms"
+                )
+            offset = min(abs(depth.offset_ms(image)) for depth in self._depths)
+        return (
+            f"the nearest depth on {topic} is stamped {offset:.0f} ms from its image, past "
+            "depth_tolerance_ms; synchronise the two streams, or raise that"
+        )
+
+    def _match(self, image: Stamped, tolerance_ms: float) -> Stamped | None:
+        found = nearest(self._depths, image)
+        return found if found and abs(found.offset_ms(image)) <= tolerance_ms else None
+
+    def _settle(self, options: NodeSettings) -> None:
+        """Deliver to each owed frame whose depth has now come."""
+        due = []
+        with self._changed:
+            for _ in range(len(self._owed)):
+                image, deliver = self._owed.popleft()
+                if depth := self._match(image, options.depth_tolerance_ms):
+                    self._late = time.monotonic(), (depth.time_ns - image.time_ns) / 1e6
+                    due.append((deliver, depth.message))
+                else:
+                    self._owed.append((image, deliver))
+        for deliver, message in due:
+            if deliver:
+                deliver(message)

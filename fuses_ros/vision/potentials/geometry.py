@@ -1,0 +1,229 @@
+"""What the learned potentials know from depth. Like the colour features, none names a class.
+
+Lengths are in the units of `Surfaces`, which are about metres indoors.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...jit import inlined, kernel
+from ...simd import FLOATS, load, maximum, splat, total
+from ..depth.surfaces import USUAL_DEPTH, Surfaces
+from .features import (
+    CANDIDATES,
+    EDGE_FEATURES,
+    REGION_FEATURES,
+    VOTE_DOUBT,
+    Features,
+    Nodes,
+    squash,
+)
+from .votes import sample_voters
+
+# For each vote, the distances within which regions count as alike. The columns are the distance
+# between them, that from the asking region's plane, the difference in height, that of the unit
+# normals, and grey levels of luma and of the colour differences.
+SCALES = np.array(
+    [
+        (0.3, np.inf, np.inf, 1.5, np.inf, np.inf),  # near
+        (0.7, np.inf, np.inf, np.inf, 20.0, 6.0),  # near, and of one colour
+        (1.5, 0.1, np.inf, 0.4, np.inf, np.inf),  # in one plane
+        (3.0, 0.2, np.inf, 0.6, 25.0, 6.0),  # in one plane, and of one colour
+        (4.0, np.inf, 0.15, 0.8, np.inf, 12.0),  # at one height
+    ]
+)
+KERNELS = len(SCALES)
+VOTE_FEATURES = 15  # the first of a candidate's two features for each vote
+DEPTH_REGION_FEATURES = REGION_FEATURES + VOTE_FEATURES + 2 * KERNELS
+DEPTH_EDGE_FEATURES = EDGE_FEATURES + 12
+FULL_COVERAGE = 0.5  # the share of a region's pixels with a reading from which depth counts fully
+_FALLOFF = (-1 / (8 * SCALES**2)).astype(np.float32)
+UPNESS, HEIGHT, ROUGHNESS = range(3)
+
+
+class DepthFeatures(NamedTuple):
+    """The rows of the colour `Features`, and then more, in the same columns."""
+
+    of_candidates: np.ndarray
+    of_edges: np.ndarray
+    region_gate: np.ndarray  # from 0 to 1 for each unsettled region: how far depth is heeded
+    edge_gate: np.ndarray  # and for each edge
+
+
+class _Classes(NamedTuple):
+    """One row for each class of the frame, over its regions that have readings."""
+
+    area: np.ndarray
+    mean: np.ndarray  # (K, 3): of upness, height and roughness
+    deviation: np.ndarray  # (K, 3)
+
+
+def depth_features(color: Features, surfaces: Surfaces, edges: np.ndarray) -> DepthFeatures:
+    nodes, count = color.nodes, len(color.classes.area)
+    weight = nodes.area * surfaces.coverage * (nodes.lead + 0.1) / (nodes.lead + 1)
+    look = np.column_stack([surfaces.point, surfaces.normal, surfaces.height, nodes.look[:, 2:]])
+    votes = _votes(look, nodes.candidates, weight, count, color.open)
+    of_candidates = np.zeros((DEPTH_REGION_FEATURES, color.of_candidates.shape[1]), np.float32)
+    of_edges = np.zeros((DEPTH_EDGE_FEATURES, color.of_edges.shape[1]), np.float32)
+    of_candidates[:REGION_FEATURES], of_edges[:EDGE_FEATURES] = color.of_candidates, color.of_edges
+    classes = _classes(nodes, surfaces, weight, count)
+    _candidate_features(
+        nodes, surfaces, classes, color.open, votes, of_candidates[REGION_FEATURES:]
+    )
+    gate = np.minimum(surfaces.coverage / np.float32(FULL_COVERAGE), 1)
+    edge_gate = _edge_features(surfaces, gate, edges, of_edges[EDGE_FEATURES:])
+    return DepthFeatures(of_candidates, of_edges, gate[color.open], edge_gate)
+
+
+@kernel
+def _votes(
+    look: np.ndarray, candidates: np.ndarray, weight: np.ndarray, count: int, asking: np.ndarray
+) -> np.ndarray:
+    """The area of each candidate's class that is alike by each of `SCALES`, (asking, 3, KERNELS).
+
+    look: (N, 10), each region's point, normal, height, luma and two colour differences.
+    """
+    starts, voters = sample_voters(look, candidates, weight, count)
+    votes = np.empty((len(asking), CANDIDATES, KERNELS), np.float32)
+    for row in range(len(asking)):
+        own = look[asking[row]]
+        for n in range(CANDIDATES):
+            k = candidates[asking[row], n]
+            near = colored = plane = colored_plane = level = splat(np.float32(0))
+            for j in range(starts[k], starts[k + 1], FLOATS):
+                x, y = load(voters, 0, j) - own[0], load(voters, 1, j) - own[1]
+                z, a = load(voters, 2, j) - own[2], load(voters, 3, j) - own[3]
+                b, c = load(voters, 4, j) - own[4], load(voters, 5, j) - own[5]
+                rise, luma = load(voters, 6, j) - own[6], load(voters, 7, j) - own[7]
+                blue, red = load(voters, 8, j) - own[8], load(voters, 9, j) - own[9]
+                off, area = x * own[3] + y * own[4] + z * own[5], load(voters, 10, j)
+                distance, turn = x * x + y * y + z * z, a * a + b * b + c * c
+                squares = (
+                    distance,
+                    off * off,
+                    rise * rise,
+                    turn,
+                    luma * luma,
+                    blue * blue + red * red,
+                )
+                near += _bell(squares, 0) * area
+                colored += _bell(squares, 1) * area
+                plane += _bell(squares, 2) * area
+                colored_plane += _bell(squares, 3) * area
+                level += _bell(squares, 4) * area
+            for scale, lanes in enumerate((near, colored, plane, colored_plane, level)):
+                votes[row, n, scale] = total(lanes)
+    return votes
+
+
+@inlined
+def _bell(squares: Any, scale: int) -> Any:
+    """Nearly the Gaussian of the six distances, each over its entry in the row `scale`."""
+    height = splat(np.float32(1))
+    for axis in range(6):
+        if _FALLOFF[scale, axis]:
+            height += squares[axis] * _FALLOFF[scale, axis]
+    height = maximum(height, 0.0)
+    return (height * height) * (height * height)
+
+
+@inlined
+def _signed_squash(value: float, half: float) -> float:
+    return value / (abs(value) + half)
+
+
+@kernel
+def _classes(nodes: Nodes, surfaces: Surfaces, weight: np.ndarray, count: int) -> _Classes:
+    """`weight` is each region's area with readings, and less where its class is in doubt."""
+    area, (mean, deviation) = np.full(count, 1e-6), np.zeros((2, count, 3))
+    for i in range(len(weight)):
+        k, rough = nodes.candidates[i, 0], squash(np.float64(surfaces.roughness[i]), 0.01)
+        area[k] += weight[i]
+        traits = np.float64(surfaces.upness[i]), np.float64(surfaces.height[i]), rough
+        for trait, value in enumerate(traits):
+            mean[k, trait] += weight[i] * value
+            deviation[k, trait] += weight[i] * value * value
+    for k in range(count):
+        for trait in range(3):
+            mean[k, trait] /= area[k]
+            variance = deviation[k, trait] / area[k] - mean[k, trait] ** 2
+            deviation[k, trait] = math.sqrt(max(variance, 0.0) + 0.01)
+    return _Classes(area, mean, deviation)
+
+
+@kernel
+def _candidate_features(
+    nodes: Nodes,
+    surfaces: Surfaces,
+    classes: _Classes,
+    unsettled: np.ndarray,
+    votes: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill a column of `out` for each candidate of each unsettled region."""
+    turnout, density = np.empty((2, KERNELS), np.float32)
+    rarity = (1 / (classes.area + 200)).astype(np.float32)
+    for row in range(len(unsettled)):
+        i = unsettled[row]
+        upness, height = surfaces.upness[i], surfaces.height[i]
+        for scale in range(KERNELS):
+            area, share = np.float32(VOTE_DOUBT), np.float32(0.01)
+            for n in range(min(CANDIDATES, len(classes.area))):
+                area += votes[row, n, scale]
+                share += votes[row, n, scale] * rarity[nodes.candidates[i, n]]
+            turnout[scale], density[scale] = 1 / area, 1 / share
+        for n in range(CANDIDATES):
+            at, k = row * CANDIDATES + n, nodes.candidates[i, n]
+            mean, deviation = classes.mean[k], classes.deviation[k]
+            known = squash(classes.area[k], 50.0)
+            out[0, at], out[1, at], out[2, at] = upness, abs(upness), _signed_squash(height, 0.7)
+            out[3, at] = squash(surfaces.roughness[i], 0.01)
+            out[4, at] = squash(surfaces.spread[i], 0.02)
+            out[5, at] = squash(surfaces.point[i, 2], USUAL_DEPTH)
+            out[6, at], out[7, at] = known, known * mean[UPNESS]
+            out[8, at] = known * _signed_squash(mean[HEIGHT], 0.7)
+            out[9, at] = known * squash(deviation[HEIGHT], 0.3)
+            out[10, at], out[11, at] = known * deviation[UPNESS], known * mean[ROUGHNESS]
+            out[12, at] = known * squash(abs(upness - mean[UPNESS]), 2 * deviation[UPNESS])
+            offset = _signed_squash(height - mean[HEIGHT], 2 * deviation[HEIGHT])
+            out[13, at], out[14, at] = known * offset, known * abs(offset)
+            for scale in range(KERNELS):
+                vote = votes[row, n, scale]
+                out[VOTE_FEATURES + 2 * scale, at] = np.sqrt(vote * turnout[scale])
+                out[VOTE_FEATURES + 2 * scale + 1, at] = vote * rarity[k] * density[scale]
+
+
+@kernel
+def _edge_features(
+    surfaces: Surfaces, gate: np.ndarray, edges: np.ndarray, out: np.ndarray
+) -> np.ndarray:
+    """Fill a column of `out` for each edge. Returns the lesser `gate` of each edge's regions."""
+    point, normal, gates = surfaces.point, surfaces.normal, np.empty(len(edges), np.float32)
+    for e in range(len(edges)):
+        i, j = np.uint32(edges[e, 0]), np.uint32(edges[e, 1])
+        i, j = (i, j) if surfaces.height[i] < surfaces.height[j] else (j, i)  # i is the lower
+        gates[e] = min(gate[i], gate[j])
+        above_i = above_j = cosine = square = np.float32(0)
+        for axis in range(3):
+            offset = point[j, axis] - point[i, axis]
+            above_i, above_j = (
+                above_i + offset * normal[i, axis],
+                above_j - offset * normal[j, axis],
+            )
+            cosine, square = cosine + normal[i, axis] * normal[j, axis], square + offset * offset
+        depth, distance = min(point[i, 2], point[j, 2]) + 1e-3, math.sqrt(square) + 1e-3
+        out[0, e] = _signed_squash(point[j, 2] - point[i, 2], 0.05 * depth)
+        out[1, e], out[2, e] = abs(out[0, e]), squash(distance, 0.2)
+        out[3, e] = squash(math.sqrt(max(1 - float(cosine), 0.0)), 0.3)
+        out[4, e] = squash(min(abs(above_i), abs(above_j)), 0.01 * depth)
+        out[5, e] = squash(max(abs(above_i), abs(above_j)), 0.02 * depth)
+        out[6, e] = _signed_squash(above_i + above_j, 0.3 * distance)  # positive in a hollow
+        out[7, e], out[8, e] = surfaces.upness[i], surfaces.upness[j]
+        out[9, e] = _signed_squash(surfaces.height[i], 0.7)
+        out[10, e] = squash(max(surfaces.roughness[i], surfaces.roughness[j]), 0.01)
+        out[11, e] = squash(max(surfaces.spread[i], surfaces.spread[j]), 0.02)
+    return gates

@@ -1,0 +1,39 @@
+"""The output of networks that do not exist, made from that of one that does.
+
+The potentials see few real networks. These show them better, coarser and noisier ones.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+
+import cv2
+import numpy as np
+
+from benchmarks.pairs import Sample
+from benchmarks.sensors import smooth_noise
+from fuses_ros.evaluation.datasets import Dataset
+from fuses_ros.vision.placement import to_cells
+
+KINDS = ("better", "coarser")
+
+
+def altered(kind: str, sample: Sample, dataset: Dataset, rng: np.random.Generator) -> Sample:
+    """The sample as a network of one of `KINDS` might have scored it."""
+    scores, from_model, classes = sample.scores, dataset.from_model, len(dataset.classes)
+    planes, shape = scores.planes, scores.planes.shape[1:]
+    lead = float(np.mean(-np.partition(planes, -2, axis=0)[-2] + planes.max(0)))
+    if kind == "better":  # it knows some of the truth, more in some places than in others
+        knowledge = lead * np.maximum(0.3 + 0.3 * smooth_noise(rng, shape, shape[1] / 6), 0)
+        blur, planes = max(round(sample.truth.shape[1] / shape[1] * 2), 1), planes.copy()
+        for scored in np.unique(sample.truth[sample.truth < classes]):
+            share = cv2.blur((sample.truth == scored).astype(np.float32), (blur, blur))
+            planes[from_model[scores.classes] == scored] += knowledge * to_cells(
+                share, shape, scores.placement
+            )
+    else:
+        size = max(shape[1] // 3, 24), max(shape[0] // 3, 24)
+        planes = np.array([cv2.resize(p, size, interpolation=cv2.INTER_AREA) for p in planes])
+        planes += [0.1 * lead * smooth_noise(rng, size[::-1], 5) for _ in planes]
+    scores = dataclasses.replace(scores, planes=planes)
+    return sample._replace(scores=scores, network=scores.labels(sample.truth.shape))
