@@ -43,7 +43,7 @@ requirements = (PROJECT / "requirements.txt").read_text(encoding="utf-8").splitl
 
 setup(
     name=PACKAGE,
-    version="0.1.0",
+    version="0.2.0",
     description="Semantic segmentation for ROS 2, refined by a Potts MRF with a proved bound",
     long_description=(PROJECT / "README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",

@@ -8,7 +8,7 @@
     provider: cpu
     # Threads for the network. 0: one for each usable core.
     threads: 0
-    # paper is the paper's recipe, which does not use refine or the settings after it. One of
+    # paper is the paper's recipe. Of the settings from refine on, it uses only mask. One of
     # default, paper.
     preset: default
     # About how many superpixels. More follow finer edges.
@@ -46,6 +46,9 @@
     network_every: 1
     # A result of the network that is older is not carried.
     max_evidence_age_ms: 1000.0
+    # An image that is black where the camera sees the robot or nothing. Those pixels get the label
+    # 255. Empty: none.
+    mask: ""
 
     # The images' true encoding, if their driver declares a wrong one. Empty: as declared.
     encoding: ""

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from .vision.segmenter import Segmentation, Segmenter
 
 __all__ = ["Segmentation", "Segmenter"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> Any:

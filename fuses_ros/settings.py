@@ -29,7 +29,7 @@ class Settings:
     threads: int = setting(0, "Threads for the network. 0: one for each usable core.", (0, 256))
     preset: str = setting(
         "default",
-        "`paper` is the paper's recipe, which does not use `refine` or the settings after it.",
+        "`paper` is the paper's recipe. Of the settings from `refine` on, it uses only `mask`.",
         choices=("default", "paper"),
     )
     superpixels: int = setting(
@@ -83,6 +83,11 @@ class Settings:
     )
     max_evidence_age_ms: float = setting(
         1000.0, "A result of the network that is older is not carried.", (0, 60_000)
+    )
+    mask: str = setting(
+        "",
+        "An image that is black where the camera sees the robot or nothing. Those pixels get the "
+        "label 255. Empty: none.",
     )
 
 

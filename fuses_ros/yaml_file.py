@@ -13,10 +13,18 @@ import yaml
 from .files import read_text
 
 MAX_BYTES = 2**20
+MAX_VALUES, MAX_CHARACTERS = (
+    2**18,
+    2**22,
+)  # of a document, with each alias counted as what it stands for
 
 
 class _TextLoader(yaml.BaseLoader):
     """Leaves every scalar as text, so that a class named `no` or `007` keeps its name."""
+
+    def construct_document(self, node: Any) -> Any:
+        _check_size(node)
+        return super().construct_document(node)
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
@@ -44,6 +52,40 @@ def read_mapping(path: Path) -> dict[str, Any]:
     if not isinstance(content or {}, dict):
         raise ValueError(f"{path}: must hold `key: value` lines")
     return content or {}
+
+
+def check_aliases(text: str) -> None:
+    """Refuse YAML that another library is about to read, if its aliases make it too large."""
+    try:
+        if "*" in text and "&" in text and (root := yaml.compose(text, yaml.BaseLoader)):
+            _check_size(root)
+    except (yaml.YAMLError, RecursionError) as error:
+        raise ValueError(getattr(error, "problem", None) or "is not YAML") from None
+
+
+def _check_size(root: Any) -> None:
+    """A few lines of aliases that repeat each other can stand for billions of values."""
+    sizes: dict[int, tuple[int, int]] = {}
+
+    def size(node: Any) -> tuple[int, int]:
+        if isinstance(node.value, str):
+            return 1, len(node.value)
+        if id(node) not in sizes:
+            sizes[id(node)] = MAX_VALUES + 1, 0  # as one that holds itself would be
+            is_mapping = isinstance(node, yaml.MappingNode)
+            children = [part for pair in node.value for part in pair] if is_mapping else node.value
+            found = [(1, 0), *map(size, children)]
+            sizes[id(node)] = sum(values for values, _ in found), sum(chars for _, chars in found)
+        values, characters = sizes[id(node)]
+        if values > MAX_VALUES or characters > MAX_CHARACTERS:
+            problem = (
+                f"with its aliases expanded, it is past the limit of {MAX_VALUES} values or "
+                f"{MAX_CHARACTERS} characters"
+            )
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+        return values, characters
+
+    size(root)
 
 
 def plain(name: str) -> str:

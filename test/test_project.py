@@ -88,6 +88,26 @@ def test_parameter_files(tmp_path, text, encoding):
     assert read_parameter_file(tmp_path / "p.yaml") == {"smoothing": 4.0, "temporal": False}
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a0: &a0 {k: 1}\n"
+        + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(30)),
+        f"a: &a {'x' * 10**5}\nclasses: [{'*a, ' * 999}]",
+        "a: &a {b: *a}",
+    ],
+    ids=["nested", "long", "circular"],
+)
+def test_aliases_cannot_blow_up_a_file(tmp_path, text):
+    from fuses_ros.media.bags import Bag
+    from fuses_ros.vision.network.description import read_description
+
+    (path := tmp_path / "metadata.yaml").write_text(text)
+    for read in (read_parameter_file, read_description, lambda path: Bag(path.parent)):
+        with pytest.raises(ValueError, match=r"metadata\.yaml.*aliases expanded.*limit"):
+            read(path)
+
+
 @pytest.mark.parametrize("settings", [Settings, NodeSettings, CameraSettings])
 def test_the_docs_show_the_declared_settings(settings):
     assert table(settings) in (ROOT / "docs/node.md").read_text(), (

@@ -24,7 +24,6 @@ SHARPNESS = 1.3  # of the softmax that stands in for choosing a label
 IMPOSSIBLE = 1e6  # the cost of a class that is not among a region's candidates
 RARE_FLOOR = 0.003  # of a set's pixels, added to each class's union so that none rules the fit
 EMPHASIS = 1.4  # by which a class's weight grows, four times in a fit, while it loses IoU
-LOSS_AVERSION = 0.0  # a change of label that harms counts so much more than one that helps
 ADJUSTMENT_SCALE = 2.0  # log odds for each unit of the regions' perceptron
 EDGE_LOSS = 0.001  # the weight of the cross entropy of the edges' odds
 SHRINKAGE = 1.5e-4  # the weight of the adjustments' mean square
@@ -189,7 +188,6 @@ def loss(model: Potentials, batch: Batch, rewards: torch.Tensor) -> torch.Tensor
     """The expected loss of mIoU, and a little for wrong odds of edges and large changes."""
     beliefs, adjustments, log_odds = model(batch)
     worth = (batch.truth @ rewards).gather(1, batch.scored)
-    worth = worth + LOSS_AVERSION * (worth - worth[:, :1]).clamp(max=0)
     regret = (
         torch.softmax(-SHARPNESS * beliefs, 1) * (worth.max(1, keepdim=True).values - worth)
     ).sum()
@@ -199,20 +197,19 @@ def loss(model: Potentials, batch: Batch, rewards: torch.Tensor) -> torch.Tensor
     return regret + EDGE_LOSS * wrong + SHRINKAGE * adjustments.square().mean()
 
 
-def fit(tasks: Mapping[tuple[str, str], Task], steps: int, seed: int) -> Potentials:
-    """`tasks` is by the names of a network and a set."""
+def fit(tasks: Mapping[tuple[str, ...], Task], steps: int, seed: int) -> Potentials:
+    """The second name in a key of `tasks` is that of its set."""
     torch.manual_seed(seed)
-    rng, model, pairs = (
-        np.random.default_rng(seed),
-        Potentials([task.batches[0] for task in tasks.values()]),
-        list(tasks),
-    )
+    rng, pairs = np.random.default_rng(seed), list(tasks)
+    model = Potentials([task.batches[0] for task in tasks.values()])
+    for task in tasks.values():
+        task.emphasis[:] = 1
     optimizer = torch.optim.AdamW(model.parameters(), weight_decay=0.02)
     schedule = torch.optim.lr_scheduler.OneCycleLR(
         optimizer, 0.01, total_steps=steps, pct_start=0.1
     )
     # A set's say is shared among the networks that it is paired with.
-    odds = np.array([SET_WEIGHTS[name] / sum(p[1] == name for p in pairs) for _, name in pairs])
+    odds = np.array([SET_WEIGHTS[name] / sum(p[1] == name for p in pairs) for _, name, *_ in pairs])
     for step in range(steps):
         if step and step % (steps // 5) == 0:
             for task in tasks.values():

@@ -1,256 +1,58 @@
-"""Fit the two perceptrons of the learned potentials, through the MRF and for mIoU itself.
+"""Fit the perceptrons of the learned potentials: those for colour, and then those for depth.
 
-usage: python -m training.potentials --output fuses_ros/vision/potentials/parameters.npz
+usage: python -m training.potentials --output FOLDER/parameters.npz
+       python -m training.potentials --depth --output FOLDER/depth_parameters.npz
+
+The package reads both from fuses_ros/vision/potentials.
 """
 
 from __future__ import annotations
 
 import argparse
-import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import torch
-from torch import nn
 
-from benchmarks.pairs import PAIRS
-from fuses_ros.vision.potentials.learned import EDGE_SCALE
+from benchmarks.pairs import INTRINSICS, PAIRS
 
-from .region_graphs import RegionGraph, region_graphs, simulated_graphs
+from .fitting import Potentials, Task, fit, save
+from .networks import KINDS
+from .region_graphs import region_graphs, simulated_graphs
 
-WIDTHS = 16, 8  # of the hidden layers
-BATCH_FRAMES = 3
-SET_WEIGHTS = {"camvid": 3.0, "idd": 2.0, "nyu": 2.5, "davis": 0.7, "synthetic": 1.0}
-ROUNDS = 2  # of belief propagation, which stands in for the solver
-SHARPNESS = 1.3  # of the softmax that stands in for choosing a label
-IMPOSSIBLE = 1e6  # the cost of a class that is not among a region's candidates
-RARE_FLOOR = 0.003  # of a set's pixels, added to each class's union so that none rules the fit
-EMPHASIS = 1.4  # by which a class's weight grows, four times in a fit, while it loses IoU
-ADJUSTMENT_SCALE = 2.0  # log odds for each unit of the regions' perceptron
-EDGE_LOSS = 0.001  # the weight of the cross entropy of the edges' odds
-SHRINKAGE = 1.5e-4  # the weight of the adjustments' mean square
-
-# Features that a whole frame or class shares would let the model recognise a drive. They get noise.
-JITTER = 0.4  # in standard deviations
-FRAMEWIDE_OF_CANDIDATES = tuple(n for n in range(8, 23) if n != 18)
-FRAMEWIDE_OF_EDGES = (2, 11, 12, 13, 14, 16)
+COLOR_STEPS, DEPTH_STEPS = 4000, 700  # a longer fit would learn the few frames with depth by heart
 
 
-class Perceptron(nn.Module):
-    """Layers with ReLUs between them, on features that are standardised as `examples` suggest."""
-
-    def __init__(self, examples: torch.Tensor, framewide: Sequence[int]):
-        super().__init__()
-        self.mean, self.deviation = examples.mean(0), examples.std(0) + 0.05
-        self._framewide = torch.zeros(len(self.mean)).index_fill(0, torch.tensor(framewide), 1)
-        sizes = itertools.pairwise((examples.shape[1], *WIDTHS, 1))
-        self.layers = nn.ModuleList(nn.Linear(*size) for size in sizes)
-
-    def forward(self, features: torch.Tensor) -> torch.Tensor:
-        values = features.flatten(0, -2)
-        if torch.is_grad_enabled():  # one offset for the whole batch, as another camera would give
-            values = (
-                values + JITTER * self.deviation * torch.randn(len(self.mean)) * self._framewide
+def training_tasks(depth: bool, seed: int) -> dict[tuple[str, ...], Task]:
+    """By the names of a network, of a set, and of how the network's output was altered."""
+    tasks: dict[tuple[str, ...], Task] = {}
+    for pair in PAIRS:
+        for number, kind in enumerate(("", *KINDS)):
+            pointless = (kind and pair.data == "davis") or (
+                kind == "coarser" and "33" in pair.model
             )
-        for number, table in enumerate(self.tables()):
-            values = torch.addmm(table[:, -1], values.relu() if number else values, table[:, :-1].T)
-        return values.reshape(features.shape[:-1])
-
-    def tables(self) -> list[torch.Tensor]:
-        """Each layer's (outputs, inputs + 1), with the bias last, for features as they come."""
-        first, *others = (torch.column_stack([layer.weight, layer.bias]) for layer in self.layers)
-        weights = first[:, :-1] / self.deviation
-        return [torch.column_stack([weights, first[:, -1] - weights @ self.mean]), *others]
+            if not pointless and (pair.data in INTRINSICS or not depth):
+                graphs = region_graphs(pair, "train", kind, depth, seed + number)
+                tasks[pair.model, pair.data, kind] = Task(graphs)
+    tasks["made-up networks", "synthetic", ""] = Task(simulated_graphs(seed, depth))
+    return tasks
 
 
-class Batch(NamedTuple):
-    """Several graphs as one. Arcs are the edges, and then the edges reversed."""
-
-    of_candidates: torch.Tensor
-    open: torch.Tensor  # the nodes that those features are of
-    costs: torch.Tensor
-    area: torch.Tensor
-    scored: torch.Tensor
-    truth: torch.Tensor
-    tails: torch.Tensor
-    heads: torch.Tensor
-    places: torch.Tensor  # (arcs, CANDIDATES): where the tail has each candidate of the head
-    lengths: torch.Tensor
-    of_edges: torch.Tensor
-    region_gate: torch.Tensor
-    edge_gate: torch.Tensor
-    log_odds: torch.Tensor
-    together: torch.Tensor  # for each edge, the share of its pairs of pixels that have one class
-    known: torch.Tensor  # and whether both sides are labelled
-
-
-def batch_of(graphs: Sequence[RegionGraph]) -> Batch:
-    joined = RegionGraph(*map(np.concatenate, zip(*graphs, strict=True)))
-    starts = np.cumsum([0, *(len(graph.area) for graph in graphs[:-1])])
-    edges = np.concatenate([g.edges + start for g, start in zip(graphs, starts, strict=True)])
-    opened = [
-        start + np.arange(len(g.of_candidates)) for g, start in zip(graphs, starts, strict=True)
-    ]
-    tails, heads = np.concatenate([edges, edges[:, ::-1]]).T
-    same = joined.candidates[heads][:, :, None] == joined.candidates[tails][:, None, :]
-    costs = joined.costs.copy()
-    costs[:, 2] += IMPOSSIBLE / 1e3 * (joined.candidates[:, 2] == joined.candidates[:, 1])
-    shares = joined.truth / np.maximum(joined.truth.sum(1, keepdims=True), 1)
-    arrays = (
-        *(
-            joined.of_candidates,
-            np.concatenate(opened),
-            costs,
-            joined.area,
-            joined.scored,
-            joined.truth,
-        ),
-        *(tails, heads, np.where(same.any(2), same.argmax(2), same.shape[2])),
-        *(joined.lengths, joined.of_edges, joined.region_gate, joined.edge_gate, joined.log_odds),
-        (shares[edges[:, 0]] * shares[edges[:, 1]]).sum(1),
-        joined.truth.any(1)[edges].all(1),
-    )
-    return Batch(*(torch.from_numpy(np.ascontiguousarray(array)) for array in arrays))
-
-
-class Potentials(nn.Module):
-    def __init__(self, examples: Sequence[Batch]):
-        super().__init__()
-        self.region = Perceptron(
-            torch.cat([b.of_candidates.flatten(0, 1) for b in examples]), FRAMEWIDE_OF_CANDIDATES
-        )
-        self.edge = Perceptron(torch.cat([b.of_edges for b in examples]), FRAMEWIDE_OF_EDGES)
-        nn.init.zeros_(self.region.layers[-1].weight)
-
-    def forward(self, batch: Batch, smoothing: float = 1.0) -> tuple[torch.Tensor, ...]:
-        """Each candidate's belief for one pixel, the adjustments, and the edges' log odds."""
-        adjustments = (
-            ADJUSTMENT_SCALE * self.region(batch.of_candidates) * batch.region_gate[:, None]
-        )
-        unary = batch.costs.index_add(0, batch.open, adjustments) * batch.area[:, None]
-        log_odds = batch.log_odds + self.edge(batch.of_edges) * batch.edge_gate
-        weights = (
-            smoothing * EDGE_SCALE * batch.lengths * nn.functional.softplus(log_odds)
-        ).repeat(2)
-        beliefs, messages = unary, torch.zeros(batch.places.shape)
-        for _ in range(ROUNDS):
-            offers = beliefs.index_select(0, batch.tails) - messages.roll(len(log_odds), 0)
-            offers = offers - offers.min(1, keepdim=True).values
-            offers = nn.functional.pad(offers, (0, 1), value=IMPOSSIBLE).gather(1, batch.places)
-            messages = torch.minimum(offers, weights[:, None])
-            beliefs = unary.index_add(0, batch.heads, messages)
-        return beliefs / batch.area[:, None], adjustments, log_odds
-
-
-def iou(counts: np.ndarray) -> np.ndarray:
-    """In points, by class. NaN for one that the truth lacks."""
-    hits, true = np.diag(counts), counts.sum(1)
-    return np.where(true, 100 * hits / np.maximum(true + counts.sum(0)[:-1] - hits, 1), np.nan)
-
-
-class Task:
-    """One pair's graphs, and what a pixel of each true class is worth under each label."""
-
-    def __init__(self, graphs: Sequence[RegionGraph]):
-        count = -(-len(graphs) // BATCH_FRAMES)
-        self.batches = [batch_of(graphs[first::count]) for first in range(count)]
-        self._rest = np.sum([graph.rest for graph in graphs], 0)
-        self._network = np.sum([graph.network for graph in graphs], 0)
-        self.emphasis = np.ones(len(self._network))
-
-    def rewards(self) -> torch.Tensor:
-        """(true class, label): the slope of mIoU at the network's own confusion, for each batch."""
-        counts, scores = self._network, np.nan_to_num(iou(self._network)) / 100
-        union = counts.sum(1) + counts.sum(0)[:-1] - np.diag(counts) + RARE_FLOOR * counts.sum()
-        worth = self.emphasis * counts.any(1) / union * len(self.batches) / counts.any(1).sum()
-        rewards = np.tile(np.append(-scores * worth, 0), (len(counts), 1))
-        np.fill_diagonal(rewards, worth)
-        return torch.tensor(rewards, dtype=torch.float32)
-
-    def gains(self, model: Potentials, smoothing: float = 1.0) -> np.ndarray:
-        """Each class's IoU less the network's, in points."""
-        counts = torch.tensor(self._rest.T, dtype=torch.float32)
-        with torch.no_grad():
-            for batch in self.batches:
-                chosen = model(batch, smoothing)[0].argmin(1, keepdim=True)
-                counts.index_add_(0, batch.scored.gather(1, chosen)[:, 0], batch.truth)
-        return iou(counts.numpy().T) - iou(self._network)
-
-
-def loss(model: Potentials, batch: Batch, rewards: torch.Tensor) -> torch.Tensor:
-    """The expected loss of mIoU, and a little for wrong odds of edges and large changes."""
-    beliefs, adjustments, log_odds = model(batch)
-    worth = (batch.truth @ rewards).gather(1, batch.scored)
-    regret = (
-        torch.softmax(-SHARPNESS * beliefs, 1) * (worth.max(1, keepdim=True).values - worth)
-    ).sum()
-    wrong = nn.functional.binary_cross_entropy_with_logits(
-        log_odds, batch.together, batch.known.float()
-    )
-    return regret + EDGE_LOSS * wrong + SHRINKAGE * adjustments.square().mean()
-
-
-def fit(tasks: Mapping[tuple[str, str], Task], steps: int, seed: int) -> Potentials:
-    """`tasks` is by the names of a network and a set."""
-    torch.manual_seed(seed)
-    rng, model, pairs = (
-        np.random.default_rng(seed),
-        Potentials([task.batches[0] for task in tasks.values()]),
-        list(tasks),
-    )
-    optimizer = torch.optim.AdamW(model.parameters(), weight_decay=0.02)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimizer, 0.01, total_steps=steps, pct_start=0.1
-    )
-    # A set's say is shared among the networks that it is paired with.
-    odds = np.array([SET_WEIGHTS[name] / sum(p[1] == name for p in pairs) for _, name in pairs])
-    for step in range(steps):
-        if step and step % (steps // 5) == 0:
-            for task in tasks.values():
-                task.emphasis *= np.where(np.nan_to_num(task.gains(model)) < 0, EMPHASIS, 1)
-        optimizer.zero_grad()
-        for index in rng.choice(len(pairs), 3, p=odds / odds.sum()):
-            task = tasks[pairs[index]]
-            loss(model, task.batches[rng.integers(len(task.batches))], task.rewards()).backward()
-        nn.utils.clip_grad_norm_(model.parameters(), 0.05)
-        optimizer.step()
-        schedule.step()
-    return model
-
-
-def save(model: Potentials, path: Path) -> None:
-    tables = {"region": model.region.tables(), "edge": model.edge.tables()}
-    tables["region"][-1] = tables["region"][-1] * ADJUSTMENT_SCALE
-    arrays = {
-        f"{name}{number}": table.detach().numpy()
-        for name, layers in tables.items()
-        for number, table in enumerate(layers)
-    }
-    np.savez(path, **arrays)
-
-
-def leave_out(tasks: Mapping[tuple[str, str], Task], steps: int, seed: int) -> None:
+def leave_out(tasks: Mapping[tuple[str, ...], Task], steps: int, seed: int) -> None:
     """Fit without each network and each set in turn, and print its pairs' gains on `val`."""
     reported = {(p.model, p.data): Task(region_graphs(p, "val")) for p in PAIRS}
 
-    def gains(model: Potentials) -> dict[tuple[str, str], float]:
-        return {pair: float(np.nanmean(task.gains(model))) for pair, task in reported.items()}
+    def gains(model: Potentials, name: str) -> list[float]:
+        return [float(np.nanmean(t.gains(model))) for pair, t in reported.items() if name in pair]
 
-    with_all = gains(fit(tasks, steps, seed))
-    print(
-        "| Left out | Its pairs' gain with it | Without it | Their least without it |", flush=True
-    )
+    with_all = fit(tasks, steps, seed)
+    print("| Left out | Its pairs' gain with it | Without it | Their least without it |")
     for name in dict.fromkeys(name for names in zip(*reported, strict=True) for name in names):
-        without = gains(fit({p: task for p, task in tasks.items() if name not in p}, steps, seed))
-        before, after = (
-            [g[pair] for pair in reported if name in pair] for g in (with_all, without)
-        )
-        print(
-            f"| {name} | {np.mean(before):+.2f} | {np.mean(after):+.2f} | {min(after):+.2f} |",
-            flush=True,
-        )
+        without = fit({key: task for key, task in tasks.items() if name not in key}, steps, seed)
+        before, after = gains(with_all, name), gains(without, name)
+        figures = np.mean(before), np.mean(after), min(after)
+        print(f"| {name} |", *(f"{figure:+.2f} |" for figure in figures), flush=True)
 
 
 def main() -> None:
@@ -258,21 +60,23 @@ def main() -> None:
     what = parser.add_mutually_exclusive_group(required=True)
     what.add_argument("--output", type=Path, help="Where the parameters go.")
     what.add_argument("--leave-out", action="store_true", help="Show how well the fit travels.")
-    parser.add_argument("--steps", type=int, default=4000)
+    parser.add_argument("--depth", action="store_true", help="Fit what depth adds to colour.")
+    parser.add_argument("--steps", type=int)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
+    if args.depth and args.leave_out:
+        parser.error("only one set has depth, so none can be left out")
     torch.set_num_threads(1)
-    tasks = {(pair.model, pair.data): Task(region_graphs(pair)) for pair in PAIRS}
-    tasks["made-up networks", "synthetic"] = Task(simulated_graphs(args.seed))
+    tasks = training_tasks(args.depth, args.seed)
+    steps = args.steps or (DEPTH_STEPS if args.depth else COLOR_STEPS)
     if args.leave_out:
-        leave_out(tasks, args.steps, args.seed)
+        leave_out(tasks, steps, args.seed)
         return
-    model = fit(tasks, args.steps, args.seed)
+    model = fit(tasks, steps, args.seed)
     save(model, args.output)
-    for (network, name), task in tasks.items():
-        print(
-            f"{network} on {name}: {np.nanmean(task.gains(model)):+.2f} mIoU on the fitted frames"
-        )
+    for (network, name, kind), task in tasks.items():
+        if not kind:
+            print(f"{network} on {name}: {np.nanmean(task.gains(model)):+.2f} mIoU where fitted")
 
 
 if __name__ == "__main__":

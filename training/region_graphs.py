@@ -26,6 +26,7 @@ from .networks import altered
 
 SIMULATED_STREETS = 40
 CLEAN_SHARE = 0.3  # of the depth images, which are left as they are
+ALTERED_STEP = 2  # an altered network gets one frame in so many, which keeps the memory small
 THINGS = 6, 8, 9, 10  # sign, car, pedestrian and bicyclist
 
 
@@ -55,7 +56,7 @@ def region_graphs(
     rng, graphs = np.random.default_rng(seed), []
     for folder in pair.folders(split):
         dataset = dataset_of(pair, folder)
-        for sample in samples(pair, dataset):
+        for sample in samples(pair, dataset, ALTERED_STEP if kind and not depth else 1):
             if kind:
                 sample = altered(kind, sample, dataset, rng)
             if not depth or sample.depth is None:

@@ -6,14 +6,14 @@ import argparse
 import dataclasses
 import math
 import sys
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
 from ..declaration import Setting, checked, declared
 from ..settings import SensorSettings, Settings, read_parameter_file, read_sensor_settings
 
-PATH_SETTINGS = ("model",)
+PATH_SETTINGS = ("model", "mask")
 
 
 def add_settings(parser: argparse.ArgumentParser, only: Collection[str] = ()) -> None:
@@ -99,7 +99,8 @@ def add_dataset(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "folder",
         type=Path,
-        help="A folder with images/ and labels/, or Cityscapes' root or a split of it.",
+        help="A folder with images/ and labels/; or Cityscapes, VOC, ADE20K, or an export "
+        "of CVAT or Roboflow.",
     )
     parser.add_argument(
         "--labels", type=Path, metavar="FOLDER", help="The label images, if they are elsewhere."
@@ -113,7 +114,22 @@ def add_dataset(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="What the label values mean, if not the model's classes: "
         "camvid, cityscapes, voc, ade20k, "
-        "or a YAML file with `classes`. CamVid and Cityscapes are recognised without it.",
+        "or a YAML file with `classes` and, for colour masks, `colors`. "
+        "Those data sets and exports are recognised without it.",
+    )
+    parser.add_argument(
+        "--first-label",
+        type=_label_value,
+        metavar="N",
+        help="The value of the first class, if not 0.",
+    )
+    parser.add_argument(
+        "--ignore",
+        type=_label_value,
+        nargs="+",
+        default=[],
+        metavar="N",
+        help="Label values that stand for no class.",
     )
     parser.add_argument(
         "--mapping",
@@ -131,12 +147,24 @@ def add_dataset(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def chosen_dataset(args: argparse.Namespace, model_classes: Sequence[str]) -> Any:
+def chosen_dataset(args: argparse.Namespace, segmenter: Any) -> Any:
     """The `Dataset` that the arguments of `add_dataset` describe."""
     from ..evaluation.datasets import open_dataset
     from ..media.depth_folder import find_depth_folder
 
-    dataset = open_dataset(args.folder, model_classes, args.labels, args.classes, args.mapping)
+    dataset = open_dataset(
+        args.folder,
+        segmenter.classes,
+        args.labels,
+        args.classes,
+        args.mapping,
+        first_label=args.first_label,
+        ignore=args.ignore,
+        model_colors=segmenter.colors,
+    )
+    dataset.check_numbering()
+    if dataset.numbering and dataset.numbering.note:
+        print(f"fuses: {dataset.numbering.note}", file=sys.stderr)
     if args.no_depth:
         return dataset
     images = [image for image, _ in dataset.pairs]
@@ -170,6 +198,12 @@ def positive(kind: Callable[[str], Any]) -> Callable[[str], Any]:
         return kind(text)
 
     return number
+
+
+def _label_value(text: str) -> int:
+    if not text.isdecimal() or int(text) >= 2**15:
+        raise argparse.ArgumentTypeError(f"must be a whole number below {2**15}, not {text}")
+    return int(text)
 
 
 def _parser_of(setting: Setting) -> Callable[[str], Any]:

@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError("--latency needs --drive, since only the frames of a drive can be late")
     segmenter = Segmenter(**chosen_settings(args, deadline_ms=0.0))  # whatever the load
     tell_guesses(segmenter.network)
-    dataset = chosen_dataset(args, segmenter.classes)
+    dataset = chosen_dataset(args, segmenter)
     paper = not args.quick
     if paper and segmenter.settings.superpixel_method == "auto" and not has_method("lsc"):
         print("fuses: leaving out the paper's recipe: this OpenCV has no LSC", file=sys.stderr)
@@ -106,5 +106,6 @@ def run(args: argparse.Namespace) -> None:
         print(
             tables.markdown(tables.score_rows(results, TITLES)),
             tables.markdown(tables.class_rows(results)),
+            tables.ignored_line(evaluation.summary["ignored_percent"]),
             sep="\n\n",
         )

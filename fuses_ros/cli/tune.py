@@ -68,10 +68,11 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError("the paper's preset is fixed; tune the default one")
     segmenter = Segmenter(**{**given, "budget_ms": 0, "deadline_ms": 0})  # whatever the load
     tell_guesses(segmenter.network)
-    dataset = chosen_dataset(args, segmenter.classes)
+    dataset = chosen_dataset(args, segmenter)
     fitted, held_out = tuning.split_frames(len(dataset.pairs), args.max_frames, bool(args.drive))
     frames = tqdm(fitted + held_out, "network", unit="frame", leave=False, disable=None)
     samples = tuning.load_samples(segmenter, dataset, frames, args.drive)
+    tuning.score(None, dataset, samples)  # which refuses a wrong numbering before the long fit
     with tqdm(desc="fitting", unit=" trials", leave=False, disable=None) as bar:
         weights = tuning.fit(segmenter, dataset, samples[: len(fitted)], bar.update)
     entrants = {"network": None, "before": segmenter, "tuned": segmenter.with_settings(**weights)}
@@ -94,6 +95,7 @@ def run(args: argparse.Namespace) -> None:
                     "fitted_frames": len(fitted),
                     "held_out_frames": len(held_out),
                     "held_out": results,
+                    "ignored_percent": dataset.ignored(),
                 },
                 2,
             )
@@ -105,7 +107,8 @@ def run(args: argparse.Namespace) -> None:
     )
     print(
         f"\nOn the {len(held_out)} frames that were held out:\n\n"
-        f"{tables.markdown(tables.score_rows(results, TITLES))}\n"
+        f"{tables.markdown(tables.score_rows(results, TITLES))}\n\n"
+        f"{tables.ignored_line(dataset.ignored())}"
     )
     if written != "tuned":
         kept = "the defaults" if written == "defaults" else "the weights that you gave"

@@ -11,7 +11,7 @@ import numpy as np
 from ..vision import drawing
 from ..vision.palettes import default_colors
 from .scoring import Evaluation, Example
-from .tables import Rows, class_rows, score_rows
+from .tables import Rows, class_rows, ignored_line, score_rows
 from .variants import TITLES
 
 PICTURE_WIDTH = 480
@@ -44,6 +44,7 @@ def html_report(evaluation: Evaluation, classes: list[str]) -> str:
         f"<title>{title}</title><style>{STYLE}</style>",
         f"<h1>{title}</h1><p>{summary['frames']} frames, as {kind}. Scores are in percent.</p>",
         _table(score_rows(results, TITLES)),
+        f"<p>{escape(ignored_line(summary['ignored_percent']))}</p>",
         f"<h2>By class</h2>{_table(class_rows(results))}",
         f"<h2>Where refinement helps most</h2><p>{key}</p>",
         *(_example(example, colors) for example in evaluation.best),

@@ -28,6 +28,16 @@ class Evaluation(NamedTuple):
     worst: list[Example]
 
 
+def read_unmasked(
+    dataset: Dataset, index: int, segmenter: Segmenter
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `Dataset.read`, with no true label where the segmenter's mask hides the image."""
+    bgr, truth = dataset.read(index)
+    if segmenter.mask:
+        truth[segmenter.mask.hidden(truth.shape)] = len(dataset.classes)
+    return bgr, truth
+
+
 def evaluate(
     segmenter: Segmenter,
     dataset: Dataset,
@@ -45,12 +55,12 @@ def evaluate(
     examples: list[Example] = []
     count = 0
     for index in frames:
-        bgr, truth = dataset.read(index)
+        bgr, truth = read_unmasked(dataset, index, segmenter)
         found = variants(
             bgr, truth, index / rate if rate else None, dataset.read_depth(index, bgr.shape)
         )
         labels, sources = (
-            {name: dataset.from_model[found[name]] for name in names},
+            {name: dataset.from_model.take(found[name], mode="clip") for name in names},
             flow(bgr) if rate else None,
         )
         for name, card in cards.items():
@@ -67,11 +77,13 @@ def evaluate(
         examples.sort(key=lambda example: -example.gain)
         del examples[EXAMPLES:-EXAMPLES]
         count += 1
+    dataset.check_numbering(cards["network"].confusion.counts)
     summary = {
         "model": segmenter.network.path.name,
         "frames": count,
         "drive_rate": rate,
         "latency_frames": latency,
+        "ignored_percent": dataset.ignored(),
         "results": {name: card.summary() for name, card in cards.items()},
     }
     half = (len(examples) + 1) // 2

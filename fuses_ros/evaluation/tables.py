@@ -48,3 +48,11 @@ def markdown(rows: Sequence[Sequence[str]]) -> str:
     cells.insert(1, ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])])
     lines = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in cells)
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def ignored_line(ignored: dict[str, float]) -> str:
+    """A sentence on the label values that were not scored, given their percent of the pixels."""
+    listed = [f"{value} ({percent:.3g} %)" for value, percent in ignored.items()]
+    more = f" and {len(listed) - 20} more" * (len(listed) > 20)
+    values = ", ".join(listed[:20]) or "none"
+    return f"Ignored label values, with their share of the pixels: {values}{more}."

@@ -11,6 +11,7 @@ from ..vision.scores import Scores
 from ..vision.segmenter import Segmenter
 from .datasets import Dataset
 from .metrics import Confusion, Flicker, FlowMaps
+from .scoring import read_unmasked
 
 LADDERS = {
     "context": (0.0, 1.0, 2.0, 3.5, 5.0, 7.0, 10.0),
@@ -54,7 +55,7 @@ def load_samples(
     samples: list[Sample] = []
     flow, held = FlowMaps(), 0
     for index in frames:
-        bgr, truth = dataset.read(index)
+        bgr, truth = read_unmasked(dataset, index, segmenter)
         scores = segmenter.network(bgr)
         stamp, sources = (index / rate, flow(bgr)) if rate else (None, None)
         depth = dataset.read_depth(index, bgr.shape)
@@ -78,9 +79,11 @@ def score(
             if segmenter
             else sample.scores.labels(sample.truth.shape)
         )
-        labels = dataset.from_model[found]
+        labels = dataset.from_model.take(found, mode="clip")
         confusion.add(sample.truth, labels)
         flicker.add(labels, sample.sources)
+    if segmenter is None:
+        dataset.check_numbering(confusion.counts)
     return {
         "miou": confusion.miou(),
         "pixel_accuracy": confusion.accuracy(),

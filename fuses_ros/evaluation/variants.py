@@ -58,9 +58,7 @@ class Variants:
         paper = self._paper(bgr, scores=scores) if self._paper else ours
         makers = {
             "network": lambda: scores.labels(bgr.shape[:2]).astype(ours.labels.dtype),
-            "superpixels": lambda: _painted(
-                paper, paper.regions.mean_probabilities(paper.grid).argmax(1)
-            ),
+            "superpixels": lambda: _painted(paper, _likeliest(paper)),
             "paper": lambda: paper.labels,
             "default": lambda: ours.labels,
             "stills": lambda: self._segmenter(bgr, None, scores, *depth).labels,
@@ -89,6 +87,13 @@ class Variants:
         )
         grid = scores.cost_grid(every_class=True)
         return regions.paint(grid.classes[solve(paper_problem(regions, grid), refine=False).labels])
+
+
+def _likeliest(paper: Segmentation) -> np.ndarray:
+    """Each superpixel's likeliest class. The paper's costs show it, unless all are unlikely."""
+    if paper.problem.unary.any(1).all():
+        return paper.problem.unary.argmin(1)
+    return paper.regions.mean_probabilities(paper.grid).argmax(1)
 
 
 def _painted(result: Segmentation, columns: np.ndarray) -> np.ndarray:

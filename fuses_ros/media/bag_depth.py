@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from ..settings import SensorSettings
 from . import bag_topics
-from .bag_reader import Bag
+from .bag_reader import BagReader
 from .frames import DepthChoice, Frame, nanoseconds
 from .pairing import ColorImage, Stamped, nearest, pair
 
@@ -17,7 +17,7 @@ LOOK_AHEAD_NS = 2 * 10**9  # how much later than its image a message may have be
 class Companion:
     """One topic, read only as far ahead as the images need."""
 
-    def __init__(self, bag: Bag, topic: str):
+    def __init__(self, bag: BagReader, topic: str):
         self._messages = self._read(bag, topic)
         self._held: list[Stamped] = []
         self._next = next(self._messages, None)
@@ -43,7 +43,7 @@ class Companion:
         return in_reach and (behind or jumped_back or nearer)
 
     @staticmethod
-    def _read(bag: Bag, topic: str) -> Iterator[Stamped]:
+    def _read(bag: BagReader, topic: str) -> Iterator[Stamped]:
         for raw in bag.messages([topic]):
             with suppress(Exception):  # its image is then counted as having no depth
                 message = bag.deserialize(raw)
@@ -54,7 +54,7 @@ class BagDepth:
     """Gives the frames of one pass through a colour topic their depth and intrinsics."""
 
     def __init__(
-        self, bag: Bag, color: str, depth: str, choice: DepthChoice, sensor: SensorSettings
+        self, bag: BagReader, color: str, depth: str, choice: DepthChoice, sensor: SensorSettings
     ):
         self._color, self._topic, self._choice, self._sensor = color, depth, choice, sensor
         info = bag_topics.info_topic(bag, color, choice.info_topic)

@@ -16,6 +16,7 @@ except ImportError:
     raise ValueError("reading bags needs the Python package rosbags") from None
 
 from ..files import require_file
+from ..yaml_file import check_aliases
 from .paths import ROS1_SUFFIXES, STORAGE_SUFFIXES, entries
 from .salvage import Message, Topic, payload, salvage
 
@@ -46,7 +47,7 @@ VIDEO_DEFINITIONS = {
 }
 
 
-class Bag:
+class BagReader:
     """Read through its index where that is whole, and else from its start, as far as it goes."""
 
     def __init__(self, path: Path):
@@ -58,6 +59,13 @@ class Bag:
         self._store: Any = None
         if not path.is_dir():
             require_file(path)
+        elif (metadata := path / "metadata.yaml").is_file():
+            try:
+                check_aliases(metadata.read_text(encoding="utf-8", errors="replace"))
+            except ValueError as error:
+                self.problems.append(f"{metadata}: was not read: {error}")
+                self._survey()
+                return
         try:
             with self._reader() as reader:
                 for connection in reader.connections:

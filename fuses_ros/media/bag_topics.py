@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
-from .bag_reader import VIDEO_DEFINITIONS, Bag
+from .bag_reader import VIDEO_DEFINITIONS, BagReader
 from .encodings import is_depth
 from .pairing import same_frame
 
@@ -15,7 +15,7 @@ INFO_TYPE = "sensor_msgs/msg/CameraInfo"
 OUTPUT_PREFIX = "/fuses/"  # of the topics that we write
 
 
-def image_topic(bag: Bag, asked: str | None) -> str:
+def image_topic(bag: BagReader, asked: str | None) -> str:
     """The topic that was asked for, or the only one with images that are not depth."""
     names = _topics(bag, (*IMAGE_TYPES, *VIDEO_DEFINITIONS))
     if not names:
@@ -34,7 +34,7 @@ def image_topic(bag: Bag, asked: str | None) -> str:
     return cameras[0]
 
 
-def depth_topic(bag: Bag, color: str, asked: str | None) -> str | None:
+def depth_topic(bag: BagReader, color: str, asked: str | None) -> str | None:
     """The one that was asked for, or the likeliest to be registered to `color`, if there is any."""
     names = [name for name in _topics(bag, IMAGE_TYPES) if name != color]
     if asked:
@@ -43,7 +43,7 @@ def depth_topic(bag: Bag, color: str, asked: str | None) -> str | None:
     return _best_for(bag, color, [name for name in names if "depth" in name.lower()] or names)
 
 
-def info_topic(bag: Bag, color: str, asked: str | None) -> str | None:
+def info_topic(bag: BagReader, color: str, asked: str | None) -> str | None:
     names = _topics(bag, (INFO_TYPE,))
     if asked:
         return _named(bag, asked, names, "CameraInfo")
@@ -54,7 +54,7 @@ def frame_id_of(message: Any) -> str:
     return getattr(getattr(message, "header", message), "frame_id", "")
 
 
-def _topics(bag: Bag, types: Sequence[str]) -> list[str]:
+def _topics(bag: BagReader, types: Sequence[str]) -> list[str]:
     return sorted(n for n, topic in bag.topics.items() if topic.type in types and bag.counts[n])
 
 
@@ -62,11 +62,11 @@ def _inputs(names: list[str]) -> list[str]:
     return [name for name in names if not name.startswith(OUTPUT_PREFIX)]
 
 
-def _listed(bag: Bag, names: list[str]) -> str:
+def _listed(bag: BagReader, names: list[str]) -> str:
     return ", ".join(f"{name} ({bag.counts[name]} frames)" for name in names) or "there are none"
 
 
-def _named(bag: Bag, asked: str, names: list[str], what: str) -> str:
+def _named(bag: BagReader, asked: str, names: list[str], what: str) -> str:
     for name in names:
         if name.strip("/") == asked.strip("/"):
             return name
@@ -75,7 +75,7 @@ def _named(bag: Bag, asked: str, names: list[str], what: str) -> str:
     )
 
 
-def _first(bag: Bag, name: str) -> Any:
+def _first(bag: BagReader, name: str) -> Any:
     """A topic's first message, or None if that cannot be read."""
     with closing(bag.messages([name])) as messages:
         try:
@@ -84,14 +84,14 @@ def _first(bag: Bag, name: str) -> Any:
             return None
 
 
-def _has_depth(bag: Bag, name: str) -> bool:
+def _has_depth(bag: BagReader, name: str) -> bool:
     """mono16 may be a thermal image, so for that the name has to tell."""
     first = _first(bag, name)
     description = getattr(first, "format", None) or getattr(first, "encoding", "")
     return is_depth(description) or (description.startswith("mono16") and "depth" in name.lower())
 
 
-def _best_for(bag: Bag, color: str, names: list[str]) -> str | None:
+def _best_for(bag: BagReader, color: str, names: list[str]) -> str | None:
     """First by the frame_id, then by the namespaces in common, and then by a telling name."""
     if len(names) < 2:
         return names[0] if names else None

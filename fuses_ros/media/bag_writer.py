@@ -13,6 +13,7 @@ from rosbags.rosbag2.metadata import parse_qos
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from ..intrinsics import calibration_arrays
+from ..yaml_file import check_aliases
 from .bag_reader import LATCHED, defined_types
 from .cloud_files import POINT_FIELD_TYPES
 from .salvage import Message, Topic
@@ -118,6 +119,8 @@ class BagWriter:
         kind = "tf2_msgs/msg/TFMessage" if topic.type == "tf/msg/tfMessage" else topic.type
         theirs, types = get_typestore(Stores.EMPTY), defined_types(topic)
         theirs.register(types)
+        if isinstance(topic.qos, str):
+            check_aliases(topic.qos)
         options: dict[str, Any] = {
             "offered_qos_profiles": parse_qos(topic.qos)
             if isinstance(topic.qos, str)

@@ -13,11 +13,17 @@ from ..settings import SensorSettings
 from . import bag_topics
 from .bag_depth import BagDepth
 from .bag_reader import LATCHED as LATCHED
-from .bag_reader import Bag
+from .bag_reader import BagReader
 from .encodings import Decoder
 from .frames import MAX_PROBLEMS, DepthChoice, Frame, FrameClock, Source, nanoseconds
 from .packets import PacketDecoder, codec_of
 from .salvage import Message
+
+
+class Bag(BagReader):
+    def image_topic(self, asked: str | None) -> str:
+        """The topic that was asked for, or the only one with images that are not depth."""
+        return bag_topics.image_topic(self, asked)
 
 
 class _Origin(NamedTuple):
@@ -45,7 +51,7 @@ class BagImages(Source):
             sensor or SensorSettings(),
             depth or DepthChoice(),
         )
-        self.topic, self.problems = bag_topics.image_topic(self.bag, topic), self.bag.problems
+        self.topic, self.problems = self.bag.image_topic(topic), self.bag.problems
         self.depth_topic = (
             bag_topics.depth_topic(self.bag, self.topic, self._depth.topic)
             if self._depth.use

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 MP4_FIRST_BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip")
+MAX_BOX_BYTES = 2**20  # of those that are read, which are a few lines of numbers
 MATROSKA_MAGIC = b"\x1a\x45\xdf\xa3"
 MATROSKA_SEGMENT = 0x18538067
 TS_PACKET_BYTES, TS_SYNC = 188, b"\x47"
@@ -58,7 +59,7 @@ def _mp4(file: BinaryIO, size: int) -> Container:
 
     def read(box: tuple[int, int]) -> bytes:
         file.seek(box[0])
-        return file.read(40)
+        return file.read(min(box[1] - box[0], MAX_BOX_BYTES))
 
     top = children(0, size)
     if any(top[kind][1] > size for kind in (b"moov", b"moof", b"mdat") if kind in top):
@@ -68,14 +69,22 @@ def _mp4(file: BinaryIO, size: int) -> Container:
     for kind, *extent in list(_boxes(file, *top[b"moov"])):
         track = children(*extent) if kind == b"trak" else {}
         if track and read(children(*track[b"mdia"])[b"hdlr"])[8:12] == b"vide":
-            header = read(track[b"tkhd"])  # its duration is that after trimming
+            header = read(track[b"tkhd"])
             (ticks,) = struct.unpack_from(
                 *((">Q", header, 28) if header[0] else (">I", header, 20))
             )
+            if edits := children(*track.get(b"edts", (0, 0))).get(b"elst"):
+                ticks = _edited_ticks(read(edits)) or ticks
             return Container(
                 True, ticks / per_second if per_second and b"moof" not in top else None
             )
     return Container(True)
+
+
+def _edited_ticks(edit_list: bytes) -> int:
+    """The length of the parts that an edit list shows. Trimming hides the rest, and keeps it."""
+    entry = struct.Struct(">Qqi" if edit_list[0] else ">Iii")
+    return sum(ticks for ticks, start, _ in entry.iter_unpack(edit_list[8:]) if start >= 0)
 
 
 def _matroska_is_whole(file: BinaryIO, size: int) -> bool:

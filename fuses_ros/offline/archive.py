@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..media.depth_folder import DEPTH
 from ..media.paths import RECORDING_SUFFIXES, STORAGE_SUFFIXES, entries, images_in, is_bag
+from ..settings import Settings
 from ..vision.network.files import find_model, hugging_face_files
 
 MANIFEST = "fuses.json"  # marks a folder as an output of ours
@@ -50,6 +51,11 @@ def files_of(recording: Path) -> list[Path]:
 
 def last_change_ns(files: list[Path]) -> int:
     return max((file.stat().st_mtime_ns for file in files if file.exists()), default=0)
+
+
+def settings_files(settings: Settings) -> list[Path]:
+    """The files that these settings name, on which the labels depend."""
+    return model_files(settings.model) + [Path(settings.mask)] * bool(settings.mask)
 
 
 def model_files(model: str) -> list[Path]:

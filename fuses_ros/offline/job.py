@@ -20,7 +20,7 @@ from ..settings import NodeSettings, Settings
 from ..vision.outputs import overlay_image
 from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter
-from .archive import MANIFEST, last_change_ns, model_files
+from .archive import MANIFEST, last_change_ns, settings_files
 from .plan import Job
 from .sinks import write_bag, write_files
 
@@ -46,7 +46,7 @@ def run_job(job: Job, progress: bool = False) -> Outcome:
 
 def load_segmenter(settings: Settings) -> Segmenter:
     """A segmenter of its own for a job, on a network that is loaded once."""
-    return _loaded(settings, last_change_ns(model_files(settings.model))).with_settings()
+    return _loaded(settings, last_change_ns(settings_files(settings))).with_settings()
 
 
 @functools.lru_cache(1)

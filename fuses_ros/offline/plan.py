@@ -12,7 +12,7 @@ from typing import Any
 from ..media.frames import DepthChoice
 from ..media.paths import IMAGE_SUFFIXES, is_bag
 from ..settings import CLOUD_TOPICS, SensorSettings, Settings
-from .archive import files_of, last_change_ns, model_files, recordings
+from .archive import files_of, last_change_ns, recordings, settings_files
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Job:
             "inputs": [str(path) for path in self.inputs],
             "input_bytes": sum(file.stat().st_size for file in files if file.exists()),
             "last_change_ns": last_change_ns(files),
-            "model_change_ns": last_change_ns(model_files(self.settings.model)),
+            "model_change_ns": last_change_ns(settings_files(self.settings)),
             "settings": _as_json(self.settings) | {"threads": None},
             "choices": _as_json(self.choices),
         }

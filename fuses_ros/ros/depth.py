@@ -72,7 +72,7 @@ class DepthInput:
             assert result
             depth, intrinsics, _ = self._pair(image, result.labels.shape, message)
             if intrinsics:
-                late = checked_depth(depth, intrinsics, result.labels.shape)
+                late = checked_depth(depth, intrinsics, result.labels.shape, result.hidden)
                 publish(dataclasses.replace(result, depth=late))
 
         self._pairing.owe(image, deliver if result else None, self._options())

@@ -18,8 +18,8 @@ MAP_GROUND = 0xEBEBEB  # the colour of a map where there are no points
 
 
 def colorize(labels: np.ndarray, palette: np.ndarray) -> np.ndarray:
-    """Each pixel in exactly its class's colour, in the palette's channel order."""
-    return np.ascontiguousarray(palette).take(labels, axis=0)
+    """Each pixel in its class's colour, in the palette's channel order. A masked one is black."""
+    return np.vstack([palette, np.zeros_like(palette[:1])]).take(labels, axis=0, mode="clip")
 
 
 def overlay(
@@ -73,7 +73,7 @@ def from_above(cloud: np.ndarray, side: int, reach: float) -> np.ndarray:
     x, y, z = points["x"] / reach + 0.5, points["y"], 1 - points["z"] / reach
     shown = np.flatnonzero((x >= 0) & (x < 1) & (z >= 0) & (z < 1) & (y > -MAP_HEADROOM_M))
     shown = shown[np.argsort(-y[shown], kind="stable")]
-    cells = side // 2
+    cells = side // 4
     image = np.full((cells, cells), MAP_GROUND, np.uint32)
     rows, columns = ((share[shown] * cells).astype(int).clip(0, cells - 1) for share in (z, x))
     image[rows, columns] = points["rgb"][shown].view(np.uint32)

@@ -34,6 +34,11 @@ def default_colors(classes: tuple[str, ...]) -> np.ndarray:
     return np.array([known.get(name) or next(spare) for name in names], np.uint8)
 
 
+def numbered_colors(count: int) -> np.ndarray:
+    """RGB by label value, as PASCAL VOC and labelme draw any classes."""
+    return np.array([_bit_color(index) for index in range(count)], np.uint8)
+
+
 def _bit_color(index: int) -> Color:
     """PASCAL VOC's scheme: the index's bits are dealt to the channels, from their top bits down."""
     red, green, blue = (

@@ -11,6 +11,7 @@ from ..mrf import PottsMRF
 from ..settings import Settings
 from .depth.image import Depth, InverseDepth, inverse_depth
 from .frame import Buffers, Planes, opponent_planes, resized
+from .mask import Mask
 from .potentials import default_problem, paper_problem
 from .regions import Regions, find_regions
 from .scores import MAX_CELLS, CostGrid, Scores
@@ -36,7 +37,8 @@ class Features(NamedTuple):
 class DefaultRecipe:
     uses_time, usual_method = True, "slic"
 
-    def __init__(self, settings: Settings):
+    def __init__(self, settings: Settings, mask: Mask | None = None):
+        self._find_regions = mask.find_regions if mask else find_regions
         self._settings, self._buffers, self.refine = settings, Buffers(), settings.refine
         chosen = settings.superpixel_method
         self._method = self.usual_method if chosen == "auto" else chosen
@@ -77,7 +79,7 @@ class DefaultRecipe:
         with timings.stage("snap"):
             votes = snap(grid, image.planes, self._settings.sharpening, self._buffers)
         with timings.stage("graph"):
-            return find_regions(image.bgr, image.superpixels, votes, self._sliver(image))
+            return self._find_regions(image.bgr, image.superpixels, votes, self._sliver(image))
 
     def _sliver(self, image: Features) -> float:
         return SLIVER * math.prod(image.bgr.shape[:2]) / self._settings.superpixels
@@ -94,8 +96,8 @@ class PaperRecipe(DefaultRecipe):
 
     uses_time, usual_method = False, "lsc"
 
-    def __init__(self, settings: Settings):
-        super().__init__(settings)
+    def __init__(self, settings: Settings, mask: Mask | None = None):
+        super().__init__(settings, mask)
         self.refine = False
 
     @staticmethod
@@ -111,10 +113,9 @@ class PaperRecipe(DefaultRecipe):
         self, bgr: np.ndarray, image: Features, grid: CostGrid, timings: Timings
     ) -> tuple[Regions, PottsMRF]:
         with timings.stage("graph"):
-            sliver = (
-                self._sliver(image) if self._method == "slic" else None
-            )  # OpenCV's are connected
-            regions = find_regions(bgr, image.superpixels, None, sliver)
+            is_connected = self._method != "slic"  # as OpenCV's superpixels are
+            sliver = None if is_connected else self._sliver(image)
+            regions = self._find_regions(bgr, image.superpixels, None, sliver)
         with timings.stage("potentials"):
             return regions, paper_problem(regions, grid)
 

@@ -21,7 +21,7 @@ BLUE, GREEN, RED, LEAD, AREA, DOWN, ACROSS = range(7)  # the columns of a region
 
 class Regions(NamedTuple):
     runs: Runs
-    of_run: np.ndarray  # each run's region
+    of_run: np.ndarray  # each run's region, or the count of regions for a masked run
     column: np.ndarray  # each region's class, as its pixels voted
     area: np.ndarray
     centre: np.ndarray  # down and across
@@ -34,10 +34,10 @@ class Regions(NamedTuple):
     def shape(self) -> tuple[int, int]:
         return len(self.runs.first) - 1, int(self.runs.end[-1])
 
-    def paint(self, values: np.ndarray) -> np.ndarray:
-        """The image in which each region has its value, which must be below 2^24."""
+    def paint(self, values: np.ndarray, hidden: int = 0) -> np.ndarray:
+        """The image in which each region has its value, and masked pixels `hidden`; below 2^24."""
         image = np.empty(self.shape[0] * self.shape[1] + FLOATS, values.dtype)
-        _paint(self.runs, self.of_run, values.astype(np.float32), image[None])
+        _paint(self.runs, self.of_run, np.append(values, hidden).astype(np.float32), image[None])
         return image[:-FLOATS].reshape(self.shape)
 
     def enlarged(self, shape: tuple[int, ...]) -> Regions:
@@ -57,21 +57,35 @@ class Regions(NamedTuple):
             lengths=self.lengths * np.sqrt(down * across),
         )
 
+    def only(self, kept: np.ndarray) -> Regions:
+        """Without the regions for which `kept` is false, whose runs then count as masked."""
+        index = np.where(kept, np.cumsum(kept) - 1, kept.sum())
+        edges = kept[self.edges].all(1)
+        return self._replace(
+            of_run=index.astype(np.uint32)[self.of_run],
+            edges=index.astype(self.edges.dtype)[self.edges[edges]],
+            lengths=self.lengths[edges],
+            **{
+                name: getattr(self, name)[kept]
+                for name in ("column", "area", "centre", "color", "lead")
+            },
+        )
+
     def pool_costs(self, grid: CostGrid) -> np.ndarray:
         """Each region's summed costs, a pixel taking those of the cell that it lies in."""
         rows, columns = map(nearest_cells, grid.shape, self.shape, grid.placement)
         ends = np.searchsorted(columns, columns, "right")
-        sums = np.zeros((len(self.area), grid.costs.shape[1]), np.float32)
+        sums = np.zeros((len(self.area) + 1, grid.costs.shape[1]), np.float32)
         _pool_cells(self.runs, self.of_run, grid.costs, rows * grid.shape[1], columns, ends, sums)
-        return sums[:, : len(grid.classes)]
+        return sums[:-1, : len(grid.classes)]
 
     def mean_probabilities(self, grid: CostGrid) -> np.ndarray:
         """Each region's mean of the bilinearly resized probabilities."""
-        sums = np.zeros((len(self.area), len(grid.classes)))
+        sums = np.zeros((len(self.area) + 1, len(grid.classes)))
         odds = grid.probabilities().reshape(*grid.shape, -1)
         taps = bilinear_taps(grid.shape, self.shape, grid.placement)
         _pool_bilinear(self.runs, self.of_run, odds, *taps, sums)
-        return sums / self.area[:, None]
+        return sums[:-1] / self.area[:, None]
 
 
 def find_regions(

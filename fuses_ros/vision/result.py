@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import cv2
 import numpy as np
@@ -20,22 +21,45 @@ from .timing import Timings
 
 @dataclass(eq=False)
 class Segmentation:
-    """Images have the input's size. Those made on first use cost nothing until then."""
+    """The labels of one frame, with the problem that they solve and what it was made from.
 
-    labels: np.ndarray  # uint8, or uint16 past 255 classes
-    solution: Solution  # of `problem`
-    timings_ms: dict[str, float]  # superpixels and flow run beside the network, so they overlap it
-    problem: PottsMRF  # a node for each of `regions`, and a label for each of `grid.classes`
+    Images have the input's size. `network_labels`, `confidence` and `points` are computed on first
+    use.
+
+    Attributes:
+        labels: Class ids as uint8, or as uint16 past 255 classes. A masked pixel has the type's
+            largest value.
+        solution: Of `problem`: its energy, a proved lower bound, and why the solver stopped.
+        timings_ms: By stage. `superpixels` and `flow` run beside the network, so they overlap it.
+        problem: The MRF, with a node for each of `regions` and a label for each of `grid.classes`.
+        regions: The superpixels, split along class borders.
+        grid: This frame's own costs, without the past's; or the carried ones if it has none.
+        scores: The network's newest, which are an earlier frame's if the evidence has an age.
+        evidence_age_ms: How much older that frame is; 0 when the network saw this very frame.
+        trust: A coarse image from 0 to 1: how well the flow explains carried evidence. Else None.
+        network_is_new: Whether this is the first result with these scores.
+        network_tag: The `tag` of the frame that the network saw.
+        waited_because: Why nothing could be carried, if this frame then missed its deadline.
+        depth: The depth image and the intrinsics that came with the frame, or None.
+        depth_share: The share of the pixels for which the labels had a depth reading.
+        hidden: A bool image of the pixels that the mask hides, or None without a mask.
+    """
+
+    labels: np.ndarray
+    solution: Solution
+    timings_ms: dict[str, float]
+    problem: PottsMRF
     regions: Regions
-    grid: CostGrid  # this frame's own costs, without the past's; or else the carried ones
-    scores: Scores  # the network's newest, which are an earlier frame's if the evidence has an age
-    evidence_age_ms: float = 0.0  # 0 when the network saw this very frame
-    trust: np.ndarray | None = None  # from 0 to 1, in the flow that the evidence came along
-    network_is_new: bool = True  # whether this is the first result with these scores
-    network_tag: object = None  # the `tag` of the frame that the network saw
-    waited_because: str = ""  # why nothing could be carried, if this frame then missed its deadline
-    depth: Depth | None = None  # as it was given
-    depth_share: float = 0.0  # of the pixels, whose depth readings the labels had
+    grid: CostGrid
+    scores: Scores
+    evidence_age_ms: float = 0.0
+    trust: np.ndarray | None = None
+    network_is_new: bool = True
+    network_tag: object = None
+    waited_because: str = ""
+    depth: Depth | None = None
+    depth_share: float = 0.0
+    hidden: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -46,7 +70,9 @@ class Segmentation:
         problem: PottsMRF,
         regions: Regions,
         evidence: Evidence,
+        **more: Any,
     ) -> Segmentation:
+        """The result of a frame that had this evidence. `more` holds further attributes."""
         answer, times = evidence.answer, timings.milliseconds
         times["network"] = answer.milliseconds if evidence.is_new else 0.0
         return cls(
@@ -56,6 +82,7 @@ class Segmentation:
             network_is_new=evidence.is_new,
             network_tag=answer.frame.tag,
             waited_because=evidence.waited_because,
+            **more,
         )
 
     @cached_property
@@ -67,12 +94,14 @@ class Segmentation:
     def confidence(self) -> np.ndarray:
         """The network's probability of each pixel's label, as float32 from 0 to 1.
 
-        With carried evidence it is multiplied by the trust in the flow.
+        With carried evidence it is multiplied by the trust in the flow. A masked pixel has 0.
         """
         columns = self.regions.paint(self.solution.labels.astype(np.uint16))
         confidence = label_probabilities(self.grid, columns)
         if self.trust is not None:
             confidence *= cv2.resize(self.trust, columns.shape[::-1])
+        if self.hidden is not None:
+            confidence[self.labels == np.iinfo(self.labels.dtype).max] = 0
         return confidence
 
     @cached_property

@@ -21,10 +21,11 @@ from ..settings import Settings
 from .depth import checked_depth
 from .depth.clouds import labelled_cloud, obstacle_cloud
 from .frame import checked_image
+from .mask import read_mask
 from .network import Network
-from .potentials import frame_uncertainty
 from .recipes import RECIPES, DefaultRecipe
 from .recipes import SLIVER as SLIVER
+from .regions import Regions
 from .result import Segmentation
 from .scores import CostGrid, Scores
 from .stream.evidence import Evidence, Stills, Stream
@@ -37,30 +38,43 @@ LEAST_SOLVE_MS = 2.0  # a late frame still gets this, since most solves end with
 
 
 class Segmenter:
-    """Segments one stream of images. Keywords are the fields of `Settings`.
+    """Labels the images of one camera, with a proved bound on each frame's energy.
 
     It keeps buffers and the last frames, so give each stream and each thread its own.
+
+    Args:
+        model: An ONNX file or its folder. Without one, the bundled starter model is used.
+        **settings: Any fields of `Settings`, such as `deadline_ms=33`.
 
     Attributes:
         settings: What it was made with. `with_settings` makes one with others.
         network: The `Network`.
-        classes, colors: Names and RGB colours, by label value.
+        classes: The names of the classes, by label value.
+        colors: Their RGB colours, as uint8 of the shape (classes, 3).
+        mask: The `Mask` that the setting `mask` names, or None.
         stream: Where the frames that have a stamp get their evidence from.
+
+    Raises:
+        ValueError: For a setting, a model or a mask that cannot be used. It names the cause.
     """
 
     def __init__(self, model: str | PathLike[str] | None = None, **settings: Any):
         chosen = Settings(**checked(Settings, {"model": model, **settings}))
+        self.mask = read_mask(chosen.mask)
+        self._trial_scores: Scores | None = None
         self._configure(chosen, Network(chosen.model, chosen.provider, chosen.threads))
 
     def with_settings(self, **changes: Any) -> Segmenter:
-        """A new segmenter, which shares this one's network unless the changes concern it.
+        """A new segmenter with no past, which shares this one's network unless that changes.
 
-        Giving `model` always reads its files again.
+        Giving `model` or `mask` always reads its files again.
         """
         old, new = self.settings, dataclasses.replace(self.settings, **checked(Settings, changes))
-        same = "model" not in changes and (old.provider, old.threads) == (new.provider, new.threads)
-        network = self.network if same else Network(new.model, new.provider, new.threads)
-        other = copy.copy(self)
+        other, network = copy.copy(self), self.network
+        if "mask" in changes or new.mask != old.mask:
+            other.mask = read_mask(new.mask)
+        if "model" in changes or (old.provider, old.threads) != (new.provider, new.threads):
+            network, other._trial_scores = Network(new.model, new.provider, new.threads), None
         other._configure(new, network)
         return other
 
@@ -68,7 +82,8 @@ class Segmenter:
         self.settings, self.network = settings, network
         self.classes: list[str] = network.classes
         self.colors: np.ndarray = network.colors
-        self._recipe, self._numbers = RECIPES[settings.preset](settings), itertools.count(1)
+        self._recipe = RECIPES[settings.preset](settings, self.mask)
+        self._numbers = itertools.count(1)
         work = functools.partial(_infer, weakref.ref(self), self._recipe)
         self._stills = self.stream = Stills(Schedule(work))
         carries = settings.temporal or settings.deadline_ms or settings.network_every > 1
@@ -100,16 +115,21 @@ class Segmenter:
             arrived: When it came, by `time.perf_counter`, if `deadline_ms` should count from before
                 this call.
             tag: Anything. It comes back as `network_tag` of each result with this frame's scores.
+
+        Raises:
+            ValueError: For an image, depth or intrinsics of the wrong type or shape.
         """
         timings, recipe = Timings(), self._recipe
         with timings.stage("total"):
             bgr, source = checked_image(bgr_image), self._stills if stamp is None else self.stream
-            readings = checked_depth(depth, intrinsics, bgr.shape)
+            hidden = self.mask.hidden(bgr.shape) if self.mask else None
+            readings = checked_depth(depth, intrinsics, bgr.shape, hidden)
             arrived = time.perf_counter() if arrived is None else arrived
             frame = Frame(next(self._numbers), bgr, stamp or 0.0, arrived, scores, tag)
             source.begin(frame)  # the network now runs beside the next two stages
+            bgr = self.mask.blanked(bgr) if self.mask else bgr
             with timings.stage("flow"):
-                source.track(frame)
+                source.track(frame._replace(bgr=bgr))
             with timings.stage("superpixels"):
                 image = recipe.features(bgr, readings)
             evidence = source.evidence(frame, timings)
@@ -119,14 +139,13 @@ class Segmenter:
                     problem, self.settings.solver, self._budget(evidence), recipe.refine
                 )
             with timings.stage("paint"):
-                regions, uncertainty = regions.enlarged(bgr.shape[:2]), frame_uncertainty(regions)
-                label_type = np.uint8 if len(self.classes) <= 255 else np.uint16
-                labels = regions.paint(evidence.costs.classes[solution.labels].astype(label_type))
+                regions = regions.enlarged(bgr.shape[:2])
+                labels = self._paint(regions, evidence.costs.classes[solution.labels], hidden)
             with timings.stage("temporal"):
-                source.remember(labels, uncertainty)
-        result = Segmentation.of(labels, solution, timings, problem, regions, evidence)
-        result.depth, result.depth_share = readings, image.depth.share if image.depth else 0.0
-        return result
+                source.remember(labels, regions)
+        share = image.depth.share if image.depth else 0.0
+        given = {"depth": readings, "depth_share": share, "hidden": hidden}
+        return Segmentation.of(labels, solution, timings, problem, regions, evidence, **given)
 
     def reset(self) -> None:
         """Forget the past frames."""
@@ -140,10 +159,9 @@ class Segmenter:
         image = np.random.default_rng(0).integers(0, 256, (96, 128, 3), dtype=np.uint8)
         count = min(self.settings.superpixels, 100)  # large enough to be found at half the size
         # A budget loads what budgets need. It is ample, or a busy machine would skip some kernels.
-        trial = self.with_settings(
-            budget_ms=60_000, deadline_ms=0, network_every=2, superpixels=count
-        )
-        scores = self.network(image)
+        quick = {"deadline_ms": 0, "network_every": 2, "superpixels": count, "mask": ""}
+        trial = self.with_settings(budget_ms=60_000, **quick)
+        scores = self._trial_scores = self._trial_scores or self.network(image)
         for stamp in (0.0, 0.0, 0.0, 0.0):
             result = trial(image, stamp, scores)
         _ = result.confidence, result.network_labels
@@ -151,6 +169,14 @@ class Segmenter:
             result = trial(image, None, scores, np.full((96, 128), 900, kind), (99, 99, 64, 48))
             labelled_cloud(result, self.colors)
             obstacle_cloud(result, self.colors, np.ones(len(self.classes), bool), 0.05)
+
+    def _paint(self, regions: Regions, values: np.ndarray, hidden: np.ndarray | None) -> np.ndarray:
+        """The label image, in which `hidden` pixels have the largest value of its type."""
+        kind = np.uint8 if len(self.classes) <= 255 else np.uint16
+        labels = regions.paint(values.astype(kind), np.iinfo(kind).max)
+        if hidden is not None:  # at the full size, where the regions may have been found at less
+            labels[hidden] = np.iinfo(kind).max
+        return labels
 
     def _budget(self, evidence: Evidence) -> float | None:
         """The solver's milliseconds: `budget_ms`, or less if the deadline leaves less."""
@@ -163,9 +189,13 @@ class Segmenter:
 def _infer(
     owner: weakref.ref[Segmenter], recipe: DefaultRecipe, frame: Frame
 ) -> tuple[Scores, CostGrid]:
-    """The reference is weak, so that a segmenter that is let go frees its network at once."""
+    """Run the network on a frame, and return its scores and their costs.
+
+    `owner` is weak, so that a segmenter that is let go frees its network at once.
+    """
     segmenter = owner()
     if segmenter is None:
         raise ReferenceError("the segmenter is gone")
     scores = frame.scores or segmenter.network(frame.bgr)
-    return scores, recipe.cost_grid(scores, frame.bgr.shape[0] * frame.bgr.shape[1])
+    grid = recipe.cost_grid(scores, frame.bgr.shape[0] * frame.bgr.shape[1])
+    return scores, segmenter.mask.without_hidden_cells(grid) if segmenter.mask else grid

@@ -137,3 +137,12 @@ def test_rviz_shows_a_compressed_camera(world, launch, tmp_path, given):
     process = launch("fuses_ros", *arguments, environment=prefixes)
     world.until(lambda: "ready: listening on /cam/rgb/compressed" in process.log, 120)
     assert "Value: /cam/rgb/compressed\n" in Path(tmp_path, "shown.rviz").read_text()
+
+
+def test_the_depth_topics_are_arguments(world, launch):
+    from sensor_msgs.msg import PointCloud2
+
+    clouds = world.listen(PointCloud2, "/fuses/obstacles")
+    launch("fuses_ros", "demo.launch.py", "image:=/cam/color/image", "depth:=/cam/aligned/image")
+    world.until(lambda: clouds, 120)
+    assert clouds[0].width > 100 and world.node.count_subscribers("/cam/color/camera_info") == 1

@@ -48,9 +48,15 @@ class InverseDepth(NamedTuple):
 
 
 def checked_depth(
-    depth: np.ndarray | None, intrinsics: Sequence[Any] | None, frame: tuple[int, ...]
+    depth: np.ndarray | None,
+    intrinsics: Sequence[Any] | None,
+    frame: tuple[int, ...],
+    hidden: np.ndarray | None = None,
 ) -> Depth | None:
-    """A copy of the caller's depth image, for a colour image of the shape `frame`."""
+    """A copy of the caller's depth image, for a colour image of the shape `frame`.
+
+    It has no readings where `hidden`, a bool image of that shape, is true.
+    """
     camera = None if intrinsics is None else checked_intrinsics(intrinsics)
     if depth is None:
         return None
@@ -71,7 +77,10 @@ def checked_depth(
         )
     with np.errstate(over="ignore", invalid="ignore"):
         values = depth.astype(np.float32 if depth.dtype.kind == "f" else np.uint16, order="C")
-    return Depth(values.reshape(depth.shape[:2]), (frame[1], frame[0]), camera)
+    values = values.reshape(depth.shape[:2])
+    if hidden is not None:
+        values[cv2.resize(hidden.view(np.uint8), values.shape[::-1]).view(bool)] = 0
+    return Depth(values, (frame[1], frame[0]), camera)
 
 
 def inverse_depth(depth: Depth) -> InverseDepth | None:

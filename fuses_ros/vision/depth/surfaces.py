@@ -46,11 +46,11 @@ def find_surfaces(regions: Regions, depth: InverseDepth) -> Surfaces:
     across = ((np.arange(columns) - camera.cx) / camera.fx).astype(np.float32)
     down = (np.arange(rows) - camera.cy) / camera.fy
     first_column = np.searchsorted(nearest_cells(width, columns), np.arange(width + 1))
-    moments = np.zeros((len(regions.area), PIXELS + 1))
+    moments = np.zeros((len(regions.area) + 1, PIXELS + 1))  # the last row is for masked runs
     image_rows, scale = nearest_cells(height, rows), 1 / (depth.usual * USUAL_DEPTH)
     grid = _Grid(depth.values, across, down, image_rows, first_column, scale)
     _sum_moments(regions.runs, regions.of_run, grid, moments)
-    return _fit_planes(moments, _with_neighbours(moments, regions.edges), regions.area)
+    return _fit_planes(moments[:-1], _with_neighbours(moments[:-1], regions.edges), regions.area)
 
 
 class _Grid(NamedTuple):

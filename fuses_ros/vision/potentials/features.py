@@ -75,7 +75,7 @@ def find_features(regions: Regions, grid: CostGrid) -> Features:
     pixels = regions.shape[0] * regions.shape[1]
     unit, count = math.sqrt(REFERENCE_PIXELS / pixels), len(grid.classes)
     # Networks differ in how sure they sound, so costs are judged against the frame's usual lead.
-    usual = regions.lead.sum() / (LEAD_STEPS * pixels)
+    usual = regions.lead.sum() / (LEAD_STEPS * regions.area.sum())
     gain = float(USUAL_LEAD / np.clip(usual, USUAL_LEAD / MAX_GAIN, USUAL_LEAD * MAX_GAIN))
     regions = regions._replace(lead=regions.lead * gain)
     pooled = regions.pool_costs(grid) * np.float32(gain)

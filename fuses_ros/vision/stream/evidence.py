@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...settings import Settings
+from ..potentials import frame_uncertainty
+from ..regions import Regions
 from ..scores import CostGrid
 from ..timing import Timings
 from . import TOO_OLD, temporal
@@ -49,7 +51,7 @@ class Stills:
         answer = self._own_answer(frame)
         return Evidence(answer.grid, answer.grid, answer)
 
-    def remember(self, labels: np.ndarray, frame_uncertainty: float) -> None:
+    def remember(self, labels: np.ndarray, regions: Regions) -> None:
         """Stills have no memory."""
 
     def reset(self) -> None:
@@ -141,11 +143,11 @@ class Stream(Stills):
         age = self._track.age_ms(answer.frame.number)
         return Evidence(costs, costs, answer, is_new, age, motion.trust, due, waited)
 
-    def remember(self, labels: np.ndarray, frame_uncertainty: float) -> None:
+    def remember(self, labels: np.ndarray, regions: Regions) -> None:
         if self._answer and self._costs and self._weight and not self._carried:
             if self._costs is self._answer.grid:  # which the frame's result keeps
                 self._costs = self._costs._replace(costs=self._costs.costs.copy())
-            temporal.lean(self._costs, labels, frame_uncertainty, self._weight)
+            temporal.lean(self._costs, labels, frame_uncertainty(regions), self._weight)
         self._rest.append(time.perf_counter() - self._began + PUBLISHING_SECONDS)
 
     def _ask(self, frame: Frame) -> None:

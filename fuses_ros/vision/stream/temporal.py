@@ -57,7 +57,7 @@ def lean(grid: CostGrid, labels: np.ndarray, frame_uncertainty: float, weight: f
     chosen = labels.take(_centres(labels.shape, grid.shape, grid.placement))
     columns = np.zeros(grid.classes[-1] + 1, np.intp)
     columns[grid.classes] = range(len(grid.classes))
-    _lean(grid.costs, columns.take(chosen), np.float32(amount), np.float32(CLEAR_LEAD))
+    _lean(grid.costs, columns.take(chosen, mode="clip"), np.float32(amount), np.float32(CLEAR_LEAD))
 
 
 @functools.lru_cache(4)
