@@ -8,6 +8,7 @@ onto whatever the processor has (AVX, SSE, NEON).
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +16,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
+
+from .jit import inlined
 
 DOUBLES = 4  # float64 lanes in a vector
 FLOATS = 8  # float32 lanes in a vector
@@ -211,3 +214,23 @@ for _operator, _operation in (
     (operator.truediv, ir.IRBuilder.fdiv),
 ):
     _overload(_operator, _operation)
+
+
+@inlined
+def two_least(rows: Any, i: int, lanes: int) -> tuple[int, float, float]:
+    """The first column of row i's least value, that value, and the least of any other column.
+
+    `lanes` is `DOUBLES` or `FLOATS`, by the type of `rows`, which is padded to whole vectors.
+    """
+    lowest = load(rows, i, 0)  # each lane keeps its own least, next least and place
+    next_lowest = where_less(lowest, lowest, 0.0, math.inf)
+    column = place = ramp(lowest)
+    for k in range(lanes, rows.shape[1], lanes):
+        value, column = load(rows, i, k), column + lanes
+        place = where_less(value, lowest, column, place)
+        next_lowest = minimum(next_lowest, maximum(lowest, value))
+        lowest = minimum(lowest, value)
+    least = smallest(lowest)
+    best = smallest(where_less(splat(least), lowest, math.inf, place))
+    others = where_less((place - best) * (place - best), 0.5, next_lowest, lowest)
+    return int(best), least, smallest(others)

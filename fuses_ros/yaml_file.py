@@ -13,10 +13,8 @@ import yaml
 from .files import read_text
 
 MAX_BYTES = 2**20
-MAX_VALUES, MAX_CHARACTERS = (
-    2**18,
-    2**22,
-)  # of a document, with each alias counted as what it stands for
+MAX_VALUES = 2**18  # of a document, with each alias counted as all that it stands for
+MAX_CHARACTERS = 2**22  # likewise
 
 
 class _TextLoader(yaml.BaseLoader):

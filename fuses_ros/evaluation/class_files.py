@@ -4,15 +4,29 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Callable
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from ..files import read_text
 from ..vision.network.description import MAX_CLASSES, read_description
 from ..vision.palettes import Color
+from ..yaml_file import plain
 
 MAX_BYTES = 2**20
+FILE_NAMES = (
+    "labelmap.txt",
+    "label_colors.txt",
+    "class_names.txt",
+    "_classes.csv",
+    "class_dict.csv",
+)
+COLUMNS = {
+    **dict.fromkeys(("name", "class", "class_name", "label"), "name"),
+    **dict.fromkeys(("pixel_value", "value", "id"), "value"),
+    **{word: color[0] for color in ("red", "green", "blue") for word in (color, color[0])},
+}
 
 
 class ClassList(NamedTuple):
@@ -27,7 +41,7 @@ Entry = tuple[str, int | None, Color | None]
 def find_class_list(image: Path, mask: Path) -> ClassList | None:
     """That of an export, which lies beside a mask or above it, up to the folder that holds both."""
     for folder in mask.absolute().parents:
-        for name in _PARSERS:
+        for name in FILE_NAMES:
             if (folder / name).is_file():
                 return read_class_list(folder / name)
         if folder in image.absolute().parents:
@@ -36,9 +50,8 @@ def find_class_list(image: Path, mask: Path) -> ClassList | None:
 
 
 def read_class_list(path: Path) -> ClassList:
-    """A labelling tool's list by its name or suffix, or else a YAML file with `classes`."""
-    by_suffix = {".csv": _table_line, ".txt": _plain_line}
-    if not (parse := _PARSERS.get(path.name) or by_suffix.get(path.suffix.lower())):
+    """A labelling tool's `.txt` or `.csv` list, or else a YAML file with `classes`."""
+    if path.suffix.lower() not in (".csv", ".txt"):
         described = read_description(path)
         if not (names := described.classes):
             raise ValueError(f"{path}: has no `classes`")
@@ -48,61 +61,68 @@ def read_class_list(path: Path) -> ClassList:
             )
         return ClassList(list(names), list(range(len(names))), list(described.colors or ()) or None)
     entries: list[Entry] = []
+    parse = _Table() if path.suffix.lower() == ".csv" else _plain_line
     for number, line in enumerate(map(str.strip, read_text(path, MAX_BYTES).split("\n")), 1):
         try:
-            if (
-                line.strip(",;")
-                and not line.startswith("#")
-                and (entry := parse(line, not entries))
-            ):
+            comment = line.startswith("#") and parse is _plain_line
+            if line.strip(",;") and not comment and (entry := parse(line)):
                 entries.append(entry)
-        except ValueError as error:
+        except (ValueError, csv.Error) as error:
             raise ValueError(f"{path}: line {number}: {error}") from None
     if not 0 < len(entries) <= MAX_CLASSES:
-        raise ValueError(f"{path}: must name from 1 to {MAX_CLASSES} classes")
+        raise ValueError(f"{path}: must name from 1 to {MAX_CLASSES} classes, under its heading")
     values = [index if value is None else value for index, (_, value, _) in enumerate(entries)]
+    if len(set(values)) < len(values):
+        raise ValueError(f"{path}: gives one value to two classes")
     colors = [color for _, _, color in entries if color]
-    return ClassList(
-        [name for name, _, _ in entries], values, colors if len(colors) == len(entries) else None
-    )
+    whole = colors if len(colors) == len(entries) else None
+    return ClassList([name for name, _, _ in entries], values, whole)
 
 
-def _color(channels: list[str]) -> Color:
-    if len(channels) != 3 or not all(c.strip().isdecimal() and int(c) < 256 for c in channels):
+def _whole_number(text: str, limit: int) -> int:
+    with suppress(ValueError):
+        if (number := float(text)).is_integer() and 0 <= number < limit:
+            return int(number)
+    raise ValueError(f"{text[:40]!r} is not a whole number from 0 to {limit - 1}")
+
+
+def _color(channels: Sequence[str]) -> Color:
+    if len(channels) != 3:
         raise ValueError("a colour is red, green and blue, each from 0 to 255")
-    return int(channels[0]), int(channels[1]), int(channels[2])
+    red, green, blue = (_whole_number(channel, 256) for channel in channels)
+    return red, green, blue
 
 
-def _plain_line(line: str, first: bool) -> Entry | None:
+def _plain_line(line: str) -> Entry | None:
     """`name:r,g,b::` as CVAT has it, `r g b name` as CamVid has it, or a name alone."""
     if found := re.fullmatch(r"(\d+)\s+(\d+)\s+(\d+)\s+(.+)", line):
-        return found[4], None, _color(list(found.groups()[:3]))
+        return found[4], None, _color(found.groups()[:3])
     name, color, *_ = [*line.rsplit(":", 3), ""]
     if name == "__ignore__":  # labelme's first line
         return None
     return name.strip(), None, _color(color.split(",")) if color.strip() else None
 
 
-def _table_line(line: str, first: bool) -> Entry | None:
-    """`value, name` as Roboflow has it, or `name, r, g, b`; or a heading."""
-    separator = next((mark for mark in ",;\t" if mark in line), ",")
-    cells = [
-        c.strip() for c in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    ]
-    cells = [cell for cell in cells if cell]
-    if len(cells) == 2 and cells[0].isdecimal() and int(cells[0]) < 2**16:
-        return cells[1], int(cells[0]), None
-    if len(cells) == 4 and cells[1].isdecimal():
-        return cells[0], None, _color(cells[1:])
-    if first:
-        return None
-    raise ValueError("must be `value, name` or `name, red, green, blue`")
+class _Table:
+    """Reads the lines of a CSV file whose heading has `Pixel Value, Class` or `name, r, g, b`."""
 
+    def __init__(self) -> None:
+        self._heading: list[str] = []
+        self._separator = ","
 
-_PARSERS: dict[str, Callable[[str, bool], Entry | None]] = {
-    "labelmap.txt": _plain_line,
-    "label_colors.txt": _plain_line,
-    "class_names.txt": _plain_line,
-    "_classes.csv": _table_line,
-    "class_dict.csv": _table_line,
-}
+    def __call__(self, line: str) -> Entry | None:
+        if not self._heading:
+            self._separator = next((mark for mark in ",;\t" if mark in line), ",")
+            heading = [COLUMNS.get(plain(cell), "") for cell in self._cells(line)]
+            self._heading = heading if "name" in heading and {"value", "r"} & set(heading) else []
+            return None
+        row = dict(zip(self._heading, self._cells(line), strict=False))
+        if not row.get("name"):
+            raise ValueError("names no class")
+        value = _whole_number(row.get("value", ""), 2**15) if "value" in self._heading else None
+        color = _color([row.get(c, "") for c in "rgb"]) if "r" in self._heading else None
+        return row["name"], value, color
+
+    def _cells(self, line: str) -> list[str]:
+        reader = csv.reader([line], delimiter=self._separator, skipinitialspace=True)
+        return [cell.strip() for cell in next(reader)]

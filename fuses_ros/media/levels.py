@@ -7,10 +7,8 @@ import numpy as np
 
 SAMPLE_PIXELS = 10_000
 OUTLIER_PERCENT = 0.5  # of the pixels at each end, which may saturate
-NARROW_SHARE, WIDE_SHARE = (
-    0.25,
-    0.5,
-)  # of the whole range: a band is stretched from one to the other
+NARROW_SHARE = 0.25  # of the whole range; a narrower band is stretched
+WIDE_SHARE = 0.5  # and stays so until it is wider than this
 LEAST_SPAN = 32.0  # of a stretched range, so that a blank view does not become pure noise
 EASING = 0.03  # the share of the way to a frame's own band that the range goes with each frame
 

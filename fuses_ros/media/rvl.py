@@ -30,7 +30,7 @@ def warm_up() -> None:
 
 @kernel
 def _decode(words: np.ndarray, values: np.ndarray) -> bool:
-    """Write the readings into `values`, which holds zeros. Returns whether they filled it."""
+    """Decode uint32 words into `values`, (pixels,) zeros. Returns whether they filled it."""
     position = number = bits = readings_left = last = 0
     zeros_are_next = True
     for word in words:

@@ -78,10 +78,11 @@ def _explore(
     slack: float,
     precision: float,
 ) -> tuple[int, bool]:
-    """Go on with component c for a while. Returns the visits made, and whether the search is over.
+    """Go on with the branch and bound of component c, for about `WORK_PER_CALL` node visits.
 
-    `costs` is infinite for the labels that the current branch forbids. The component's labels,
-    energy and bound in `state` are improved.
+    costs: (nodes, padded labels), infinite for the labels that the current branch forbids. The
+    component's labels, energy and bound in `state` are improved. Returns the visits made, and
+    whether the search is over.
     """
     nodes, visits = state.members[state.first[c] : state.first[c + 1]], 0
     scratch, depth = np.empty((2, costs.shape[1])), tree.depth[0]

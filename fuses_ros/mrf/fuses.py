@@ -74,7 +74,12 @@ def _run(search: Search, quick: bool) -> None:
 def _start(
     costs: np.ndarray, labels: int, width: int, second_level: bool
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
-    """B, the point that B alone would choose, and the sums of the levels and their magnitudes."""
+    """The linear term B (nodes, padded labels), and the V (nodes, width) that it alone prefers.
+
+    B holds each node's level less its costs, where that is positive. The level is the node's
+    largest cost or, with `second_level`, its second least. Also returns the sum of the levels, and
+    that of their magnitudes.
+    """
     field, point = np.empty_like(costs), np.zeros((len(costs), width))
     levels = magnitude = 0.0
     whole = labels - labels % DOUBLES
@@ -107,7 +112,7 @@ def _start(
 
 @kernel
 def _rounded(point: np.ndarray, labels: int) -> np.ndarray:
-    """The row-wise argmax of `R_top R_bottom'`, which is V's first K columns."""
+    """Labels (nodes,) for V (nodes, rank): the argmax of its first K columns, `R_top R_bottom'`."""
     rounded = np.empty(len(point), np.int32)
     for i in range(len(point)):
         best, most = 0, point[i, 0]

@@ -28,7 +28,10 @@ def arcs(graph: Graph, i: int) -> range:
 def merged_edges(
     nodes: int, edges: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Put each edge's lower node first, group the edges by it, and add up repeated ones."""
+    """Put each edge's lower node first, group the edges by it, and add up repeated ones.
+
+    edges: (edges, 2) int32. weights: (edges,) float64. Returns arrays of those forms.
+    """
     in_order, previous = True, -1
     for e in range(len(edges)):
         key = edges[e, 0] * nodes + edges[e, 1]
@@ -70,6 +73,7 @@ def build_graph(nodes: int, edges: np.ndarray, weights: np.ndarray) -> Graph:
 
 @kernel
 def _compress(nodes: int, edges: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The fields of a `Graph`, from edges (edges, 2) and weights (edges,). An edge is two arcs."""
     start, split = np.zeros(nodes + 1, np.int32), np.zeros(nodes, np.int32)
     for e in range(len(edges)):
         start[np.uint32(edges[e, 0] + 1)] += 1
@@ -90,7 +94,10 @@ def _compress(nodes: int, edges: np.ndarray, weights: np.ndarray) -> tuple[np.nd
 
 @kernel
 def components(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
-    """The c-th connected component is `members[first[c]:first[c + 1]]`, in ascending order."""
+    """The connected components, as `members` (nodes,) and `first` (components + 1,).
+
+    Component c is `members[first[c]:first[c + 1]]`, in ascending order.
+    """
     nodes = len(graph.split)
     component, stack = np.full(nodes, -1, np.int32), np.empty(nodes, np.int32)
     first, count = np.zeros(nodes + 1, np.int32), 0

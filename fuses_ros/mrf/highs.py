@@ -17,7 +17,8 @@ import scipy.sparse
 
 MAX_VARIABLES_IN_PROCESS = 3000
 PROCESS_SECONDS = 0.6  # to start Python and SciPy
-STARTUP_SECONDS, SECONDS_PER_VARIABLE = 0.015, 4e-5  # before HiGHS first looks at its clock
+STARTUP_SECONDS = 0.015  # before HiGHS first looks at its clock
+SECONDS_PER_VARIABLE = 4e-5  # added to that
 
 
 class Program(NamedTuple):

@@ -40,7 +40,7 @@ class FlowNetwork:
 
     def sink_side(self, budget: Budget, reserve: float = 0.0) -> np.ndarray | None:
         """The smallest sink side of a minimum cut, or None if the budget ends first."""
-        forest = _plant(self.excess)
+        forest = _initial_forest(self.excess)
         work = SLICE if budget.deadline < np.inf else sys.maxsize
         for _ in budget.paced(sys.maxsize, CALL_SECONDS, reserve):
             if _grow(self._graph, self._reverse, self.capacity, self.excess, forest, work):
@@ -50,6 +50,7 @@ class FlowNetwork:
 
 @kernel
 def _reverse_arcs(graph: Graph) -> np.ndarray:
+    """For each arc, the one that runs the other way along its edge, (arcs,)."""
     both = np.zeros(len(graph.head) // 2, np.int32)  # the sum of an edge's two arcs
     reverse = np.empty(len(graph.head), np.int32)
     for arc in range(len(reverse)):
@@ -60,7 +61,8 @@ def _reverse_arcs(graph: Graph) -> np.ndarray:
 
 
 @kernel
-def _plant(excess: np.ndarray) -> _Forest:
+def _initial_forest(excess: np.ndarray) -> _Forest:
+    """The two search trees at the start: each node whose excess (nodes,) is not 0 is a root."""
     nodes = len(excess)
     table = np.zeros((7, nodes), np.int32)
     forest = _Forest(
@@ -93,7 +95,11 @@ def _grow(
     forest: _Forest,
     work: int,
 ) -> bool:
-    """Grow the trees and augment where they meet. Returns whether the flow is now maximal."""
+    """Grow the trees and augment where they meet, for at most `work` steps.
+
+    reverse, capacity: (arcs,). excess: (nodes,). The last two become residuals. Returns whether the
+    flow is now maximal.
+    """
     tree, counters = forest.tree, forest.counters
     for _ in range(work):
         if not counters[QUEUED]:
@@ -115,7 +121,7 @@ def _grow(
         else:
             counters[CLOCK] += 1
             orphans = _augment(graph.head, reverse, capacity, excess, forest, bridge)
-            _adopt(graph, reverse, capacity, forest, orphans)
+            _reattach_orphans(graph, reverse, capacity, forest, orphans)
     return False
 
 
@@ -158,7 +164,7 @@ def _augment(
 
 
 @inlined
-def _adopt(
+def _reattach_orphans(
     graph: Graph, reverse: np.ndarray, capacity: np.ndarray, forest: _Forest, orphans: int
 ) -> None:
     """Give each orphan the shallowest parent that still has a root, or set it free."""

@@ -98,7 +98,12 @@ def _round(
     slack: float,
     precision: float,
 ) -> tuple[float, float, bool]:
-    """Pass both ways through each open component. Returns energy, bound and whether any is open."""
+    """Pass messages both ways through each component whose gap is still open.
+
+    costs: (nodes, padded labels) float64. `reweighted` chooses TRW-S over belief propagation.
+    `slack` is the gap for each node that counts as closed, and `precision` the relative rounding
+    error taken off a bound. Returns the energy, the bound, and whether any component is open.
+    """
     scratch, summed_energy, summed_bound, busy = np.empty((2, costs.shape[1])), 0.0, 0.0, False
     for c in range(len(state.bounds)):
         nodes = state.members[state.first[c] : state.first[c + 1]]
@@ -131,6 +136,8 @@ def send_all(
     scratch: np.ndarray,
 ) -> tuple[float, float]:
     """Send every message one way. Returns TRW-S's bound and the magnitude of its terms.
+
+    costs: (nodes, padded labels). messages: (edges, padded labels). scratch: two such rows.
 
     The energy is the sum of the nodes' beliefs and of the edges' costs less their two messages.
     Each node hands a share of its belief to each edge that it sends along; that edge's term is
@@ -182,7 +189,11 @@ def _send(messages: np.ndarray, e: int, weight: float, share: float, scratch: np
 def decode(
     costs: np.ndarray, graph: Graph, state: State, nodes: np.ndarray, scratch: np.ndarray
 ) -> float:
-    """Label the nodes in order, given earlier labels and later messages. Returns the energy."""
+    """Label `nodes` in order, given earlier labels and later messages, and return their energy.
+
+    costs: (nodes, padded labels) float64. scratch: (2, padded labels). The labels go into
+    `state.trial`.
+    """
     energy, trial = 0.0, state.trial
     for i in nodes:
         for k in range(0, costs.shape[1], DOUBLES):

@@ -63,7 +63,11 @@ def _expansion_capacities(
     excess: np.ndarray,
     capacity: np.ndarray,
 ) -> None:
-    """The cut whose sink side takes `alpha`. A node's excess is what that costs it."""
+    """Fill `excess` (nodes,) and `capacity` (arcs,) for one alpha-expansion of labels (nodes,).
+
+    The sink side of the minimum cut takes `alpha`, and a node's excess is what that costs it.
+    costs: (nodes, padded labels) float64.
+    """
     for i in range(len(costs)):
         price = costs[i, alpha] - costs[i, labels[i]]
         for arc in arcs(graph, i):
@@ -82,7 +86,7 @@ def _expansion_capacities(
 
 
 def anneal(search: Search) -> None:
-    """Seeded heat-bath annealing, for repulsive edges, where neither relaxation rounds well."""
+    """Seeded Gibbs annealing, for repulsive edges, where neither relaxation rounds well."""
     if not search.affords(sweeps=12, calls=45):
         return
     core, labels, rng = search.core, search.incumbent(), np.random.default_rng(0)
@@ -90,27 +94,43 @@ def anneal(search: Search) -> None:
     cycles = max(1, ANNEALING_VISITS // (COOLING_SWEEPS * core.num_nodes))
     # Under a tight budget, cool faster rather than stop while hot.
     sweeps = int(min(COOLING_SWEEPS, max(3, search.budget.remaining / search.seconds(8, 3))))
-    heats = typical * np.concatenate([np.geomspace(0.8, 0.08, sweeps), [0.0, 0.0]])
-    for turn in search.budget.paced(cycles * len(heats), search.seconds(6, 3)):
+    temperatures = typical * np.concatenate([np.geomspace(0.8, 0.08, sweeps), [0.0, 0.0]])
+    for turn in search.budget.paced(cycles * len(temperatures), search.seconds(6, 3)):
         draws = rng.random(core.num_nodes)
-        _resample(core.costs, core.num_labels, core.graph, labels, heats[turn % len(heats)], draws)
+        _resample(
+            core.costs,
+            core.num_labels,
+            core.graph,
+            labels,
+            temperatures[turn % len(temperatures)],
+            draws,
+        )
         search.offer(labels)
 
 
 @kernel
 def _resample(
-    costs: np.ndarray, count: int, graph: Graph, labels: np.ndarray, heat: float, draws: np.ndarray
+    costs: np.ndarray,
+    count: int,
+    graph: Graph,
+    labels: np.ndarray,
+    temperature: float,
+    draws: np.ndarray,
 ) -> None:
-    """Draw each node's label given its neighbours'; at zero heat, take the best."""
+    """One Gibbs sweep: draw each of labels (nodes,) given its neighbours', in place.
+
+    costs: (nodes, padded labels) float64. `count` is the number of labels, and draws (nodes,) are
+    uniform from 0 to 1. `temperature` is in units of energy; at 0 the best label is taken.
+    """
     row = np.empty((1, costs.shape[1]))
     for i in range(len(costs)):
         fold(costs, graph, labels, i, row, 0)
         labels[i], least, second = two_cheapest(row, 0)
-        if second - least >= 12 * heat:
+        if second - least >= 12 * temperature:
             continue
         mass = 0.0
         for k in range(count):
-            mass += math.exp((least - row[0, k]) / heat)
+            mass += math.exp((least - row[0, k]) / temperature)
             row[0, k] = mass
         for k in range(count):
             if row[0, k] > draws[i] * mass:

@@ -17,11 +17,25 @@ MAX_EDGES = 2**26
 
 
 class PottsMRF:
-    """Minimise `sum(unary[i, labels[i]]) + sum(weights of edges whose ends differ)`.
+    """A Potts Markov random field with N nodes, K labels and M edges.
 
-    `unary` is (N, K), `edges` is (M, 2) and `weights` is (M,), of either sign. The arrays are
-    copied as float64. Repeated edges add up: the attributes `edges` and `weights` hold each pair
-    once, its lower node first.
+    The energy to minimise is `sum(unary[i, labels[i]]) + sum(weights of edges whose ends differ)`.
+
+    Args:
+        unary: (N, K): the cost of each label at each node.
+        edges: (M, 2): pairs of node indices. Repeated pairs add up.
+        weights: (M,): what an edge costs if its ends differ. A negative weight is repulsive.
+
+    Attributes:
+        unary, edges, weights: Copies, in float64 and int32, with each pair once, lower node first.
+        num_nodes, num_labels: N and K.
+        costs: `unary`, padded with infinity to whole vectors, as the kernels take it.
+        graph: The edges in compressed sparse form.
+        attraction, repulsion: The summed magnitudes of the positive and of the negative weights.
+
+    Raises:
+        ValueError: For a wrong shape, an index out of range, a self-edge, a cost that is not
+            finite, or a problem past the size limits.
     """
 
     def __init__(self, unary: ArrayLike, edges: ArrayLike, weights: ArrayLike):
@@ -40,7 +54,7 @@ class PottsMRF:
         costs[:, :labels] = unary
         costs[:, labels:] = np.inf
         merged = merged_edges(nodes, _checked_edges(edges, nodes), np.array(weights, np.float64))
-        self._adopt(costs, labels, *merged)
+        self._set_arrays(costs, labels, *merged)
 
     @classmethod
     def from_trusted(
@@ -48,10 +62,10 @@ class PottsMRF:
     ) -> PottsMRF:
         """A problem from arrays that already have the attributes' form. Nothing is checked."""
         mrf = cls.__new__(cls)
-        mrf._adopt(costs, labels, edges, weights)
+        mrf._set_arrays(costs, labels, edges, weights)
         return mrf
 
-    def _adopt(
+    def _set_arrays(
         self, costs: np.ndarray, labels: int, edges: np.ndarray, weights: np.ndarray
     ) -> None:
         self.costs = costs  # `unary`, padded with +inf to whole vectors
@@ -154,6 +168,7 @@ def _checked_edges(edges: np.ndarray, nodes: int) -> np.ndarray:
 
 @kernel
 def _weight_sums(weights: np.ndarray) -> tuple[float, float]:
+    """The sum of the positive weights, (edges,), and that of the negative ones' magnitudes."""
     attraction = repulsion = 0.0
     for weight in weights:
         attraction += max(weight, 0.0)
@@ -165,6 +180,10 @@ def _weight_sums(weights: np.ndarray) -> tuple[float, float]:
 def _energy(
     costs: np.ndarray, edges: np.ndarray, weights: np.ndarray, labels: np.ndarray
 ) -> tuple[float, float]:
+    """The energy of labels (nodes,), and the sum of its terms' magnitudes.
+
+    costs: (nodes, padded labels) float64. edges: (edges, 2). weights: (edges,).
+    """
     energy = magnitude = 0.0
     for i in range(len(costs)):
         energy += costs[i, labels[i]]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inlined, kernel
-from ..simd import DOUBLES, load, maximum, minimum, ramp, smallest, splat, store, where_less
+from ..simd import DOUBLES, load, store, two_least
 from .budget import Budget
 from .graph import Graph, arcs
 from .maxflow import FlowNetwork
@@ -29,25 +29,15 @@ class Restriction(NamedTuple):
 @inlined
 def two_cheapest(costs: np.ndarray, i: int) -> tuple[int, float, float]:
     """Row i's first cheapest label, its cost, and the least cost of any other."""
-    lowest, next_lowest = load(costs, i, 0), splat(np.inf)  # each lane keeps its own
-    label = place = ramp(lowest)
-    for k in range(DOUBLES, costs.shape[1], DOUBLES):
-        cost, label = load(costs, i, k), label + DOUBLES
-        place = where_less(cost, lowest, label, place)
-        next_lowest = minimum(next_lowest, maximum(lowest, cost))
-        lowest = minimum(lowest, cost)
-    least = smallest(lowest)
-    best = smallest(where_less(splat(least), lowest, np.inf, place))
-    return (
-        int(best),
-        least,
-        smallest(where_less((place - best) * (place - best), 0.5, next_lowest, lowest)),
-    )
+    return two_least(costs, i, DOUBLES)
 
 
 @kernel
 def cheapest_labels(costs: np.ndarray) -> tuple[np.ndarray, float, float]:
-    """Each node's cheapest label, the sum of those costs, and the sum of their magnitudes."""
+    """Each node's cheapest label (nodes,), the sum of those costs, and that of their magnitudes.
+
+    costs: (nodes, padded labels) float64.
+    """
     cheapest, summed, magnitude = np.empty(len(costs), np.int32), 0.0, 0.0
     for i in range(len(costs)):
         cheapest[i], least, _ = two_cheapest(costs, i)
@@ -82,7 +72,10 @@ def fold(
 
 @kernel
 def decide_locally(costs: np.ndarray, graph: Graph) -> np.ndarray:
-    """Decide each node whose best label wins by as much as its undecided edges weigh; repeat."""
+    """Decide each node whose best label wins by as much as its undecided edges weigh; repeat.
+
+    costs: (nodes, padded labels) float64. Returns (nodes,) labels, with -1 for an undecided node.
+    """
     nodes = len(costs)
     decided, waiting = np.full(nodes, -1, np.int32), np.zeros(nodes, np.bool_)
     queue, front, count = np.empty(nodes, np.int32), 0, 0
@@ -134,6 +127,7 @@ def _patch_capacities(
     excess: np.ndarray,
     capacity: np.ndarray,
 ) -> None:
+    """Fill `excess` (nodes,) and `capacity` (arcs,) for the cut of `decide_by_cut`."""
     for i in range(len(costs)):
         best, least, second = two_cheapest(costs, i)
         margin = (second if best == guess[i] else least) - costs[i, guess[i]]
@@ -156,6 +150,11 @@ def restrict(mrf: PottsMRF, decided: np.ndarray) -> Restriction:
 def _open_costs(
     costs: np.ndarray, labels: int, graph: Graph, decided: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The costs of the nodes where `decided` (nodes,) is -1, given their decided neighbours.
+
+    Returns them as (open nodes, padded kept labels), with the index of each such node and of each
+    label that some optimum may need.
+    """
     nodes, count = np.empty(len(costs), np.int32), 0
     for i in range(len(costs)):
         nodes[count] = i
@@ -183,6 +182,10 @@ def _open_costs(
 def _open_edges(
     costs: np.ndarray, edges: np.ndarray, weights: np.ndarray, decided: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """The edges (kept, 2) between undecided nodes, renumbered, and their weights (kept,).
+
+    Also returns the energy among the decided nodes, and the sum of its terms' magnitudes.
+    """
     index, count, offset, magnitude = np.empty(len(costs), np.int32), 0, 0.0, 0.0
     for i in range(len(costs)):
         index[i] = count

@@ -13,15 +13,22 @@ OPTIMIZERS = ("auto", "sweeps", "trust_region")
 
 @dataclass(frozen=True)
 class Options:
-    """Keyword arguments of `solve`."""
+    """Keyword arguments of `solve`.
 
-    optimizer: str = (
-        "auto"  # at each rank; `auto` sweeps, and takes Newton steps where sweeps stall
-    )
-    tolerance: float = 2e-6  # how closely a relaxation is solved, relative to its objective
-    max_iterations: int = 1000  # at each rank, of dual ascent, or of message passing
-    dual_step: float = 0.005  # DARS: the paper's alpha
-    dual_tolerance: float = 0.5  # DARS stops when the dual gradient is shorter than this
+    Attributes:
+        optimizer: What climbs at each rank. `auto` sweeps, and takes Newton steps where sweeps
+            stall; `sweeps` and `trust_region` do only the one.
+        tolerance: How closely a relaxation is solved, relative to its objective.
+        max_iterations: At each rank, of dual ascent, or of message passing.
+        dual_step: The step of DARS's dual ascent, which the paper calls alpha.
+        dual_tolerance: DARS stops when its dual gradient is shorter than this.
+    """
+
+    optimizer: str = "auto"
+    tolerance: float = 2e-6
+    max_iterations: int = 1000
+    dual_step: float = 0.005
+    dual_tolerance: float = 0.5
 
     def __post_init__(self) -> None:
         if self.optimizer not in OPTIMIZERS:
@@ -45,16 +52,24 @@ class Step(NamedTuple):
 class Solution:
     """The best labels found, and how far from optimal they are proved to be.
 
-    `status` is `optimal` when the bound meets the energy, `budget` when time ran out first,
-    `iteration_limit`, or `converged` when the method has no more to give.
+    Attributes:
+        labels: int32 of the shape (nodes,).
+        energy: Of those labels.
+        lower_bound: No labelling has less energy. It is -inf where the method proves nothing.
+        status: `optimal` when the bound meets the energy, `budget` when time ran out first,
+            `iteration_limit`, or `converged` when the method has no more to give.
+        iterations: Of all the steps together.
+        rank: Of the staircase's last step; 0 if none ran.
+        elapsed_ms: For the whole solve, without the time that it took to load kernels.
+        steps: Where the solve stood after each of its steps.
     """
 
     labels: np.ndarray
     energy: float
-    lower_bound: float  # no labelling has less energy; -inf where the method proves nothing
+    lower_bound: float
     status: str
     iterations: int
-    rank: int  # of the staircase's last step; 0 if none ran
+    rank: int
     elapsed_ms: float
     steps: tuple[Step, ...] = ()
 

@@ -95,10 +95,11 @@ class BandedMatrix:
 
 @kernel
 def _factorize(band: np.ndarray, begin: int, end: int) -> bool:
-    """Turn rows of the band, whose last column is the diagonal, into the Cholesky factor's.
+    """Turn the rows from `begin` to `end` of a banded matrix into its Cholesky factor's.
 
-    Returns False at a pivot that is not positive. LAPACK's version cannot pause for a budget, and
-    its threads stall for seconds when another stage has the second core.
+    band: (rows, bandwidth + 1), whose last column is the diagonal. Returns False at a pivot that is
+    not positive. LAPACK's version cannot pause for a budget, and its threads stall for seconds when
+    another stage has the second core.
     """
     width = band.shape[1] - 1
     for i in range(begin, end):

@@ -59,7 +59,7 @@ def sweep(graph: Graph, field: np.ndarray, point: np.ndarray) -> tuple[float, fl
 
 @kernel
 def gradient(graph: Graph, field: np.ndarray, point: np.ndarray) -> np.ndarray:
-    """`B + A V`."""
+    """The Euclidean gradient `B + A V`, (nodes, padded rank). `field` is B and `point` is V."""
     result = np.empty_like(point)
     for i in range(len(point)):
         _pull(graph, field, point, i, result, i)
@@ -123,7 +123,7 @@ def tangent_bound(
 
 @kernel
 def multiply(graph: Graph, vector: np.ndarray) -> np.ndarray:
-    """`A x`, for one vector."""
+    """`A x`, for a vector x of the shape (nodes,)."""
     result = np.zeros_like(vector)
     for i in range(len(vector)):
         for arc in arcs(graph, i):

@@ -14,7 +14,8 @@ from .spectrum import SCIPY_SECONDS, BandedMatrix, least_eigenpair
 from .spheres import dominant_diagonal, normalized, sweep, tangent_bound
 from .trust_region import LocalModel, TrustRegion
 
-STALL_SWEEPS, STALL_RATIO = 200, 0.98  # sweeps have stalled when their gains shrink this slowly
+STALL_SWEEPS = 200  # before sweeps can count as stalled
+STALL_RATIO = 0.98  # of a sweep's gain to the last one's, above which they have
 MAX_STAIRS = 30
 MAX_TIGHTENINGS = 5
 

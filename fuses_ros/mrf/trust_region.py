@@ -10,7 +10,9 @@ from .budget import Budget
 from .graph import Graph
 from .spheres import gradient, inner, normalized, row_dots
 
-INITIAL_RADIUS, SHRINK, GROW, VERY_SUCCESSFUL = 1.0, 0.25, 2.5, 0.9
+INITIAL_RADIUS = 1.0
+SHRINK, GROW = 0.25, 2.5  # factors on the radius
+VERY_SUCCESSFUL = 0.9  # the share of its predicted gain from which a step lets the radius grow
 MAX_CG_ITERATIONS = 2000
 
 

@@ -72,6 +72,7 @@ def opponent_planes(bgr: np.ndarray, buffers: Buffers, name: str = "planes") -> 
 
 @kernel
 def _convert(bgr: np.ndarray, planes: Planes) -> None:
+    """Fill the three planes from BGR bytes of the shape (height, 3 * width)."""
     width = bgr.shape[1] // 3
     row = np.zeros((3, width + FLOATS), np.uint8)
     for y in range(len(bgr)):

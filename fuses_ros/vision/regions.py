@@ -20,15 +20,29 @@ BLUE, GREEN, RED, LEAD, AREA, DOWN, ACROSS = range(7)  # the columns of a region
 
 
 class Regions(NamedTuple):
+    """The nodes of a frame's MRF: N connected regions, each of one superpixel and one class.
+
+    Attributes:
+        runs: The image, as runs of pixels along its rows.
+        of_run: Each run's region, or N for a masked run.
+        column: (N,): the column of the cost grid that the region's pixels preferred.
+        area: (N,), in pixels.
+        centre: (N, 2): down and across, in pixels.
+        color: (N, 3): the mean BGR.
+        lead: (N,): the sum of its pixels' leads, as `PixelVotes` has them.
+        edges: (M, 2): the pairs of regions that touch.
+        lengths: (M,): of the border along each edge, in pixels.
+    """
+
     runs: Runs
-    of_run: np.ndarray  # each run's region, or the count of regions for a masked run
-    column: np.ndarray  # each region's class, as its pixels voted
+    of_run: np.ndarray
+    column: np.ndarray
     area: np.ndarray
-    centre: np.ndarray  # down and across
-    color: np.ndarray  # mean BGR
-    lead: np.ndarray  # summed over the pixels
+    centre: np.ndarray
+    color: np.ndarray
+    lead: np.ndarray
     edges: np.ndarray
-    lengths: np.ndarray  # of the border along each edge, in pixels
+    lengths: np.ndarray
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -155,8 +169,13 @@ def _sum_pixels(
 def _absorb_small(
     classes: np.ndarray, sums: np.ndarray, edges: np.ndarray, lengths: np.ndarray, min_area: float
 ) -> tuple[np.ndarray, ...]:
+    """Merge each piece under `min_area` pixels into the nearest in colour of its own class.
+
+    classes: (pieces,). sums: (pieces, 7). edges: (M, 2). lengths: (M,). Returns each piece's
+    region, and then those four for the regions.
+    """
     count = len(classes)
-    host, unlikeness = np.arange(count), np.full(count, np.inf)
+    host, host_distance = np.arange(count), np.full(count, np.inf)
     for e in range(len(edges)):
         a, b = edges[e, 0], edges[e, 1]
         small, large = (a, b) if sums[a, AREA] < sums[b, AREA] else (b, a)
@@ -164,8 +183,8 @@ def _absorb_small(
             distance = 0.0
             for k in range(BLUE, RED + 1):
                 distance += (sums[a, k] / sums[a, AREA] - sums[b, k] / sums[b, AREA]) ** 2
-            if distance < unlikeness[small]:
-                host[small], unlikeness[small] = large, distance
+            if distance < host_distance[small]:
+                host[small], host_distance[small] = large, distance
     merged = np.arange(count).astype(np.uint32)
     for i in range(count):
         join(merged, i, host[i])
@@ -185,7 +204,10 @@ def _absorb_small(
 
 @kernel
 def _paint(runs: Runs, of_run: np.ndarray, values: np.ndarray, flat: np.ndarray) -> None:
-    """A run's last vector spills into the following runs, which are painted after it."""
+    """Write each region's value, (regions + 1,), into `flat`, (1, height * width + FLOATS).
+
+    A run's last vector spills into the following runs, which are painted after it.
+    """
     position = 0
     for y in range(len(runs.first) - 1):
         row = position
@@ -220,6 +242,7 @@ def _pool_cells(
 def _pool_bilinear(
     runs: Runs, of_run: np.ndarray, odds: np.ndarray, rows: Taps, columns: Taps, sums: np.ndarray
 ) -> None:
+    """Add each pixel's interpolated odds, (rows, columns, K), to its region's row of `sums`."""
     for y in range(len(rows.share)):
         run, top, bottom, down = runs.first[y], rows.before[y], rows.after[y], rows.share[y]
         for x in range(len(columns.share)):

@@ -28,7 +28,10 @@ class Runs(NamedTuple):
 def find_runs(
     superpixels: np.ndarray, column: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Returns `Runs.first`, `Runs.end` and each run's key."""
+    """Cut two padded images, (height, width + FLOATS), into runs in which neither changes.
+
+    Returns `Runs.first`, `Runs.end` and each run's key.
+    """
     height, width = superpixels.shape[0], superpixels.shape[1] - FLOATS
     first, count = np.zeros(height + 1, np.int64), np.uint64(0)
     end, keys = np.empty(height * width, np.int32), np.empty(height * width, np.int32)
@@ -117,9 +120,9 @@ def _without_loops(pairs: _Pairs, renamed: np.ndarray) -> tuple[np.ndarray, np.n
 
 @kernel
 def connect(runs: Runs, keys: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Join runs of one key that overlap into pieces, and find the borders in the same pass.
+    """Join overlapping runs with equal keys, (runs,), into pieces, and find their borders.
 
-    Returns each run's piece, each piece's key, and the edges with their lengths.
+    Returns each run's piece, each piece's key, the edges (M, 2) and their lengths in pixels.
     """
     of_run, parent = np.empty(len(keys), np.uint32), np.empty(len(keys), np.uint32)
     piece_keys, overlaps = np.empty_like(keys), np.empty((2 * runs.end[-1], 3), np.uint32)
@@ -151,7 +154,7 @@ def connect(runs: Runs, keys: np.ndarray) -> tuple[np.ndarray, ...]:
 
 @kernel
 def find_borders(runs: Runs, of_run: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The edges and their lengths, for runs whose regions are given."""
+    """The edges (M, 2) and their lengths in pixels, given each run's region."""
     pairs, overlaps = _new_pairs(len(of_run)), np.empty((2 * runs.end[-1], 3), np.uint32)
     for y in range(len(runs.first) - 1):
         _touch_row(pairs, runs, y, of_run, overlaps, _overlaps(runs, y, overlaps))

@@ -25,11 +25,18 @@ LABEL_MARGIN = 4.0  # by which a network's hard label is taken to win: 55 to 1
 
 
 class CostGrid(NamedTuple):
-    """For each cell and class, the log of how much likelier the cell's best class is."""
+    """A network's evidence as costs: the log of how much likelier a cell's best class is.
 
-    costs: np.ndarray  # (height * width, K) float32, padded to whole vectors
+    Attributes:
+        costs: (rows * columns, K) float32, padded to whole vectors with `PADDING_COST`.
+        shape: The rows and columns of cells.
+        classes: The label value of each of the K columns, ascending.
+        placement: Where the cells lie in the frame.
+    """
+
+    costs: np.ndarray
     shape: tuple[int, int]
-    classes: np.ndarray  # the label value of each column, ascending
+    classes: np.ndarray
     placement: Placement = CENTERED
 
     def probabilities(self) -> np.ndarray:
@@ -40,10 +47,19 @@ class CostGrid(NamedTuple):
 
 @dataclass(frozen=True)
 class Scores:
-    planes: np.ndarray  # (K, height, width) float32, without the ignored classes
-    classes: np.ndarray  # the label value of each plane, ascending
-    logits: bool  # or else probabilities
-    placement: Placement = CENTERED  # of the cells in the frame
+    """What a network made of one frame, on its own grid of cells.
+
+    Attributes:
+        planes: (K, rows, columns) float32, without the ignored classes.
+        classes: The label value of each plane, ascending.
+        logits: Whether the planes are logits. If not, they are probabilities.
+        placement: Where the cells lie in the frame.
+    """
+
+    planes: np.ndarray
+    classes: np.ndarray
+    logits: bool
+    placement: Placement = CENTERED
 
     @classmethod
     def from_planes(cls, planes: np.ndarray, allowed: np.ndarray, logits: bool) -> Scores:
@@ -153,6 +169,7 @@ def _interleave(
 def _resized_argmax(
     planes: np.ndarray, classes: np.ndarray, rows: Taps, columns: Taps, out: np.ndarray
 ) -> None:
+    """Fill `out`, (height, width), with the best class of the interpolated (K, rows, columns)."""
     best, winner = planes[0].copy(), np.zeros(planes.shape[1:], np.int32)
     for k in range(1, len(planes)):
         for v in range(planes.shape[1]):

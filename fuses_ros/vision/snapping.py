@@ -1,8 +1,8 @@
 """Bring costs from the network's grid to the pixels, with borders on the image's own edges.
 
-This is joint bilateral upsampling (Kopf et al., 2007) of sharpened costs: a pixel listens to the
-4x4 cells around it, each by how near it is and how like in colour. Only each pixel's best class
-and its lead are kept, and only cells that disagree are worked on.
+This is joint bilateral upsampling (Kopf et al., 2007) of sharpened costs: a pixel averages the
+4x4 cells around it, weighted by their nearness and likeness in colour. Only each pixel's best
+class and its lead, the margin over the next best, are kept. Only cells that disagree are worked on.
 """
 
 from __future__ import annotations
@@ -14,20 +14,29 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inlined, kernel, span
-from ..simd import FLOATS, load, maximum, minimum, ramp, smallest, splat, store, where_less
+from ..simd import (
+    FLOATS,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    two_least,
+    where_less,
+)
 from .frame import Buffers, Planes
 from .placement import Axis, cell_positions, inverse
 from .scores import CostGrid
 
 TAPS = 4
-REACH = 0.75  # of the Gaussian by which a pixel hears cells, in cells
-COLOR_SCALE = 12.0  # the colour difference at which it hears one half as well
+REACH = 0.75  # the deviation of the spatial Gaussian, in cells
+COLOR_SCALE = 12.0  # the colour difference at which a cell's weight is halved, in grey levels
 LEAD_STEPS = 16  # a lead is stored as a byte, in sixteenths of a unit of cost
 
 
 class PixelVotes(NamedTuple):
     column: np.ndarray  # each pixel's best class, as a column of the cost grid
-    lead: np.ndarray  # over the next best
+    lead: np.ndarray  # its margin over the next best, in units of 1 / LEAD_STEPS log odds
 
 
 class _Axis(NamedTuple):
@@ -106,14 +115,16 @@ def _cell_colors(planes: Planes, rows: np.ndarray, columns: np.ndarray) -> np.nd
 def _sharpen(
     costs: np.ndarray, amount: float, out: np.ndarray, winner: np.ndarray, lead: np.ndarray
 ) -> None:
-    """Undo some of the averaging within cells, which is what erases things thinner than one."""
+    """Unsharp-mask costs (cells, padded classes) into `out`, which restores thin things.
+
+    Also fills `winner` and `lead`, (rows, columns): each cell's best column, and its margin.
+    """
     height, width = winner.shape
     for v in range(height):
         for u in range(width):
             cell = v * width + u
             left, right = cell - (u > 0), cell + (u < width - 1)
             above, below = cell - width * (v > 0), cell + width * (v < height - 1)
-            lowest = next_lowest = place = splat(np.float32(np.inf))
             for k in range(0, costs.shape[1], FLOATS):
                 own = load(costs, cell, k)
                 around = (
@@ -122,14 +133,8 @@ def _sharpen(
                     + load(costs, above, k)
                     + load(costs, below, k)
                 )
-                cost = own + (own - around * 0.25) * amount
-                store(out, cell, k, cost)
-                place = where_less(cost, lowest, ramp(cost) + k, place)
-                next_lowest = minimum(next_lowest, maximum(lowest, cost))
-                lowest = minimum(lowest, cost)
-            least = smallest(lowest)
-            best = smallest(where_less(splat(least), lowest, np.inf, place))
-            second = smallest(where_less((place - best) * (place - best), 0.5, next_lowest, lowest))
+                store(out, cell, k, own + (own - around * 0.25) * amount)
+            best, least, second = two_least(out, cell, FLOATS)
             winner[v, u], lead[v, u] = best, second - least
 
 
@@ -137,6 +142,7 @@ def _sharpen(
 def _upsample(
     cells: _Cells, planes: Planes, rows: _Axis, columns: _Axis, votes: PixelVotes
 ) -> None:
+    """Fill `votes`, (height, width + FLOATS), with each pixel's best class and its lead."""
     height, width = cells.winner.shape
     contenders, colors = np.empty(TAPS * TAPS, np.int64), np.empty((TAPS * TAPS, 4), np.float32)
     costs = np.empty((TAPS * TAPS, TAPS * TAPS), np.float32)  # less the first contender's

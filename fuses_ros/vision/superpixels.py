@@ -16,7 +16,8 @@ from .frame import Buffers, Planes, opponent_planes, resized
 
 COMPACTNESS = 12.0  # the colour distance that is worth one grid step
 ITERATIONS = 4
-QUICK_COMPACTNESS, QUICK_ITERATIONS = 24.0, 2
+QUICK_COMPACTNESS = 24.0  # the same, at half the size
+QUICK_ITERATIONS = 2
 MIN_QUICK_STEP = 10.0  # pixels between superpixels
 OPENCV_ITERATIONS, OPENCV_MIN_SIZE, LSC_RATIO = 5, 10, 0.01  # the paper's
 OPENCV_FACTORIES = {
@@ -115,7 +116,7 @@ def _opencv(method: str, lab: np.ndarray, count: int, step: int) -> np.ndarray:
 
 @kernel
 def _double(coarse: np.ndarray, ids: np.ndarray) -> None:
-    """Give each id of a padded buffer to two by two pixels of another."""
+    """Give each id of `coarse` to two by two pixels of `ids`. Both are padded int32 images."""
     for y in range(len(ids)):
         row, half = ids[y], coarse[y // 2]
         for x in range(ids.shape[1] // 2):
@@ -132,10 +133,11 @@ def _slic(
     iterations: int,
     ids: np.ndarray,
 ) -> None:
-    """Fill `ids` with each pixel's nearest centre, from a start on a grid of `rows` by `columns`.
+    """Fill `ids`, (height, width + FLOATS), with each pixel's nearest centre.
 
-    `guide` is two more channels, or None. The centres move on a sample of the image's rows, and
-    only the last assignment visits every pixel.
+    The centres start on a grid of `rows` by `columns`. `compactness` is the colour distance, in
+    grey levels, that is worth one step of it. `guide` is two more channels, or None. The centres
+    move on a sample of the image's rows, and only the last assignment visits every pixel.
     """
     height, width = ids.shape[0], ids.shape[1] - FLOATS
     step = math.sqrt(height * width / (rows * columns))

@@ -124,8 +124,8 @@ def _voxels(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Flat indices of `wanted` pixels that are not flying, and their voxels' keys. Few repeat.
 
-    A depth pixel is `zoom` pixels wide, and a surface's depth changes by less than the share
-    `steepest` from one to the next.
+    wanted: (height, width) bool. A depth pixel is `zoom` pixels wide, and a surface's depth
+    changes by less than the share `steepest` from one to the next.
     """
     (values, unit, rays, _), limit = readings, 2.0 ** (VOXEL_BITS - 1)
     pixels, keys = np.empty((2, wanted.size), np.int64)

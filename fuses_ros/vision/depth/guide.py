@@ -29,9 +29,10 @@ def guide_planes(depth: InverseDepth, size: tuple[int, int]) -> tuple[np.ndarray
 
 @kernel
 def _fill_holes(inverse: np.ndarray, scale: np.float32) -> np.ndarray:
-    """The scaled inverse depth, each hole in a row taking the farther of the readings at its ends.
+    """Inverse depth (rows, columns) times `scale`, with its holes filled along the rows.
 
-    Most holes are the background that one eye of the sensor cannot see.
+    A hole takes the farther of the readings at its ends, since most holes are background that one
+    eye of the sensor cannot see.
     """
     filled, width = inverse * scale, inverse.shape[1]
     for row in filled:
@@ -49,7 +50,10 @@ def _fill_holes(inverse: np.ndarray, scale: np.float32) -> np.ndarray:
 
 @kernel
 def _levelness(inverse: np.ndarray, focal: np.float32) -> np.ndarray:
-    """From -1 for a ceiling, through 0 for a wall, to 1 for a floor. `focal` is in its pixels."""
+    """For inverse depth (rows, columns): -1 on a ceiling, 0 on a wall and 1 on a floor, roughly.
+
+    `focal` is the vertical focal length, in its pixels.
+    """
     level, last = np.empty_like(inverse), len(inverse) - 1
     for y in range(len(inverse)):
         above, below = inverse[max(y - SLOPE_REACH, 0)], inverse[min(y + SLOPE_REACH, last)]
@@ -61,7 +65,7 @@ def _levelness(inverse: np.ndarray, focal: np.float32) -> np.ndarray:
 
 @kernel
 def _as_plane(values: np.ndarray, gain: float) -> np.ndarray:
-    """`values` times `gain` about `MIDDLE`, as uint16, with a vector of padding after each row."""
+    """`values` (rows, columns) times `gain` plus `MIDDLE`, as uint16 with padded rows."""
     plane = np.zeros((len(values), values.shape[1] + FLOATS), np.uint16)
     for y in range(len(values)):
         for x in range(values.shape[1]):

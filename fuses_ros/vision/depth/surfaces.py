@@ -23,7 +23,8 @@ RIDGE = 2e-6  # added to the variance of the rays, so that a sliver's plane face
 ROW_STRIDE = 2  # of the inverse depth, whose rows cost more to visit than its columns
 UP_ROUNDS = 4
 LOWEST_SHARE = 0.01  # of the area, which lies below the height 0
-HEIGHT_BINS, HEIGHT_RANGE = 256, 8.0  # of the histogram in which that is found, either way from 0
+HEIGHT_BINS = 256  # of the histogram in which that height is found
+HEIGHT_RANGE = 8.0  # units above and below the camera that it covers
 # The columns of the moments. A pixel's ray is (x, y, 1), and its inverse depth is w.
 N, X, Y, W, XX, XY, YY, XW, YW, WW, PIXELS = range(11)
 
@@ -92,7 +93,7 @@ def _sum_moments(runs: Runs, of_run: np.ndarray, grid: _Grid, moments: np.ndarra
 
 @kernel
 def _with_neighbours(moments: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Each region's moments plus those of its neighbours at about the same depth.
+    """Each region's moments, (regions, 11), plus those of its neighbours at about its depth.
 
     One region is too small for its plane to stand out of a depth camera's noise.
     """

@@ -1,7 +1,8 @@
 """What the learned potentials know of regions and of their borders. No feature names a class.
 
 Lengths and areas are in pixels of an image of `REFERENCE_PIXELS`, and costs are for one pixel, in
-units of log odds. Most features lie between about -1 and 1.
+units of log odds. A lead is the margin by which the best class is cheaper than the next.
+Most features lie between about -1 and 1.
 """
 
 from __future__ import annotations
@@ -25,9 +26,9 @@ CANDIDATES = 3  # a region's cheapest classes, which the model weighs
 USUAL_LEAD = 6.0  # the mean lead that a frame's costs are scaled to
 MAX_GAIN = 8.0  # by which they may be scaled, up or down
 SETTLED_LEAD = 6.0  # a region whose class leads by this much keeps its costs as they are
-USUAL_DOUBT = 0.1  # the mean of exp(-lead / 2) in a frame whose uncertainty is 1
+USUAL_UNCERTAINTY = 0.1  # the mean of exp(-lead / 2) in a frame whose uncertainty is 1
 MAX_UNCERTAINTY = 2.5
-VOTE_DOUBT = 100.0  # pixels of look-alikes at which their vote has half its strength
+VOTE_PRIOR_AREA = 100.0  # pixels of look-alikes at which their vote has half its strength
 VOTE_FEATURES = 23  # the first of a candidate's two features for each vote
 REGION_FEATURES, EDGE_FEATURES = VOTE_FEATURES + 2 * KERNELS, 22
 
@@ -100,9 +101,10 @@ def find_features(regions: Regions, grid: CostGrid) -> Features:
 
 def frame_uncertainty(regions: Regions) -> float:
     """How unsure the network is of the frame: about 1 in scenes like those it was trained on."""
-    doubt = np.exp(regions.lead / (-2 * LEAD_STEPS * regions.area))
+    uncertainty = np.exp(regions.lead / (-2 * LEAD_STEPS * regions.area))
     return min(
-        float((doubt * regions.area).sum() / regions.area.sum()) / USUAL_DOUBT, MAX_UNCERTAINTY
+        float((uncertainty * regions.area).sum() / regions.area.sum()) / USUAL_UNCERTAINTY,
+        MAX_UNCERTAINTY,
     )
 
 
@@ -122,7 +124,12 @@ def _nodes(
     color: np.ndarray,
     unit: float,
 ) -> Nodes:
-    """The cells' mean costs, with each region's own class leading by what its pixels found."""
+    """The `Nodes` of N regions, from their summed costs `pooled`, (N, K).
+
+    `column`, `area`, `lead`, `centre` and `color` are as in `Regions`, and `unit` turns their
+    pixels into reference pixels. A region's costs are its cells' means, shifted so that its own
+    class leads by what its pixels found when they were snapped.
+    """
     count, classes = pooled.shape
     costs, look = np.empty((count, classes), np.float32), np.empty((count, 5), np.float32)
     candidates, leads = np.empty((count, CANDIDATES), np.int32), lead / (LEAD_STEPS * area)
@@ -155,6 +162,7 @@ def _nodes(
 
 @kernel
 def _classes(nodes: Nodes, edges: np.ndarray, lengths: np.ndarray, count: int) -> Classes:
+    """The statistics of each of `count` classes. edges: (M, 2). lengths: (M,), in pixels."""
     area, border, lead, mass, rows, squares = np.zeros((6, count))
     confusion = np.zeros((count, count), np.float32)
     for i in range(len(nodes.area)):
@@ -192,6 +200,7 @@ def _classes(nodes: Nodes, edges: np.ndarray, lengths: np.ndarray, count: int) -
 
 @kernel
 def _shapes(nodes: Nodes, edges: np.ndarray, lengths: np.ndarray) -> Shapes:
+    """The shape of each region and of its patch. edges: (M, 2). lengths: (M,), in pixels."""
     count = len(nodes.area)
     perimeter, border, of_node = (
         np.zeros(count),
@@ -230,16 +239,20 @@ def _candidate_features(
     height: float,
     out: np.ndarray,
 ) -> None:
-    """Fill a column of `out` for each candidate of each unsettled region."""
-    turnout, density = np.empty((2, KERNELS))
+    """Fill a column of `out`, (REGION_FEATURES, columns), for each candidate of each region.
+
+    unsettled: (open,) region indices. votes: (open, CANDIDATES, KERNELS), in pixels. `frame` is
+    half the frame's uncertainty, and `height` its height in pixels.
+    """
+    vote_total, density = np.empty((2, KERNELS))
     for row in range(len(unsettled)):
         i = unsettled[row]
         own, area = nodes.candidates[i, 0], nodes.area[i]
         distinct = min(CANDIDATES, len(classes.area))
         for scale in range(KERNELS):
-            turnout[scale], density[scale] = VOTE_DOUBT, 0.01
+            vote_total[scale], density[scale] = VOTE_PRIOR_AREA, 0.01
             for n in range(distinct):
-                turnout[scale] += votes[row, n, scale]
+                vote_total[scale] += votes[row, n, scale]
                 density[scale] += votes[row, n, scale] / (
                     classes.area[nodes.candidates[i, n]] + 200
                 )
@@ -266,7 +279,7 @@ def _candidate_features(
             out[22, at] = classes.confusion[k, rival]
             for scale in range(KERNELS):
                 vote = votes[row, n, scale]
-                out[VOTE_FEATURES + 2 * scale, at] = math.sqrt(vote / turnout[scale])
+                out[VOTE_FEATURES + 2 * scale, at] = math.sqrt(vote / vote_total[scale])
                 out[VOTE_FEATURES + 1 + 2 * scale, at] = vote / (
                     (classes.area[k] + 200) * density[scale]
                 )
@@ -282,7 +295,10 @@ def _edge_features(
     frame: float,
     out: np.ndarray,
 ) -> np.ndarray:
-    """Fill a column of `out` for each edge. Returns the edges' squared colour differences."""
+    """Fill a column of `out`, (EDGE_FEATURES, columns), for each of the edges, (M, 2).
+
+    Returns their squared colour differences, (M,), in grey levels.
+    """
     contrast = np.empty(len(edges))
     for e in range(len(edges)):
         i, j = edges[e, 0], edges[e, 1]

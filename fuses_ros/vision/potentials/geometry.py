@@ -17,7 +17,7 @@ from .features import (
     CANDIDATES,
     EDGE_FEATURES,
     REGION_FEATURES,
-    VOTE_DOUBT,
+    VOTE_PRIOR_AREA,
     Features,
     Nodes,
     squash,
@@ -138,7 +138,10 @@ def _signed_squash(value: float, half: float) -> float:
 
 @kernel
 def _classes(nodes: Nodes, surfaces: Surfaces, weight: np.ndarray, count: int) -> _Classes:
-    """`weight` is each region's area with readings, and less where its class is in doubt."""
+    """The geometry of each of `count` classes.
+
+    weight: (N,), each region's area with readings, and less where its class is uncertain.
+    """
     area, (mean, deviation) = np.full(count, 1e-6), np.zeros((2, count, 3))
     for i in range(len(weight)):
         k, rough = nodes.candidates[i, 0], squash(np.float64(surfaces.roughness[i]), 0.01)
@@ -164,18 +167,21 @@ def _candidate_features(
     votes: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill a column of `out` for each candidate of each unsettled region."""
-    turnout, density = np.empty((2, KERNELS), np.float32)
+    """Fill a column of `out`, (features, columns), for each candidate of each region.
+
+    unsettled: (open,) region indices. votes: (open, CANDIDATES, KERNELS), in pixels.
+    """
+    vote_total, density = np.empty((2, KERNELS), np.float32)
     rarity = (1 / (classes.area + 200)).astype(np.float32)
     for row in range(len(unsettled)):
         i = unsettled[row]
         upness, height = surfaces.upness[i], surfaces.height[i]
         for scale in range(KERNELS):
-            area, share = np.float32(VOTE_DOUBT), np.float32(0.01)
+            area, share = np.float32(VOTE_PRIOR_AREA), np.float32(0.01)
             for n in range(min(CANDIDATES, len(classes.area))):
                 area += votes[row, n, scale]
                 share += votes[row, n, scale] * rarity[nodes.candidates[i, n]]
-            turnout[scale], density[scale] = 1 / area, 1 / share
+            vote_total[scale], density[scale] = 1 / area, 1 / share
         for n in range(CANDIDATES):
             at, k = row * CANDIDATES + n, nodes.candidates[i, n]
             mean, deviation = classes.mean[k], classes.deviation[k]
@@ -193,7 +199,7 @@ def _candidate_features(
             out[13, at], out[14, at] = known * offset, known * abs(offset)
             for scale in range(KERNELS):
                 vote = votes[row, n, scale]
-                out[VOTE_FEATURES + 2 * scale, at] = np.sqrt(vote * turnout[scale])
+                out[VOTE_FEATURES + 2 * scale, at] = np.sqrt(vote * vote_total[scale])
                 out[VOTE_FEATURES + 2 * scale + 1, at] = vote * rarity[k] * density[scale]
 
 
@@ -201,7 +207,10 @@ def _candidate_features(
 def _edge_features(
     surfaces: Surfaces, gate: np.ndarray, edges: np.ndarray, out: np.ndarray
 ) -> np.ndarray:
-    """Fill a column of `out` for each edge. Returns the lesser `gate` of each edge's regions."""
+    """Fill a column of `out`, (features, columns), for each of the edges, (M, 2).
+
+    Returns the lesser `gate` of each edge's two regions, (M,).
+    """
     point, normal, gates = surfaces.point, surfaces.normal, np.empty(len(edges), np.float32)
     for e in range(len(edges)):
         i, j = np.uint32(edges[e, 0]), np.uint32(edges[e, 1])

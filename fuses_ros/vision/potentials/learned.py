@@ -74,7 +74,7 @@ def color_terms(found: Features) -> tuple[np.ndarray, np.ndarray]:
     """What colour adds to the candidates' costs, (open, CANDIDATES), and the edges' log odds."""
     layers = read_parameters(PARAMETERS)
     adjustments, log_odds = _outputs(layers, found.of_candidates, found.of_edges, found)
-    return _without_inventions(adjustments, found), log_odds
+    return _require_support(adjustments, found), log_odds
 
 
 def _outputs(
@@ -98,8 +98,8 @@ def read_parameters(
     return (region[0], region[1], region[2]), (edge[0], edge[1], edge[2])
 
 
-def _without_inventions(adjustments: np.ndarray, found: Features) -> np.ndarray:
-    """A class that no look-alike has never gains on a region's own, whatever the model says."""
+def _require_support(adjustments: np.ndarray, found: Features) -> np.ndarray:
+    """Keep a class that no look-alike region has from gaining on a region's own class."""
     shares = (
         found.of_candidates[VOTE_FEATURES::2, : adjustments.size].max(0).reshape(-1, CANDIDATES)
     )
@@ -131,20 +131,25 @@ def _protect_thin(
 ) -> None:
     """Shift the costs of thin or rare classes, and scale the weights of their borders, in place."""
     classes, own = found.classes, found.nodes.candidates[:, 0]
-    frailty = classes.thinness + RARE_SHARE * REFERENCE_PIXELS / (classes.area + 200)
-    spared = (1 + settings.thin_protection * frailty) / (1 + _USUAL.thin_protection * frailty)
+    fragility = classes.thinness + RARE_SHARE * REFERENCE_PIXELS / (classes.area + 200)
+    protection = (1 + settings.thin_protection * fragility) / (
+        1 + _USUAL.thin_protection * fragility
+    )
     left, right = own[edges.T]
     weights /= np.where(
-        left == right, 1, spared[np.where(frailty[left] > frailty[right], left, right)]
+        left == right, 1, protection[np.where(fragility[left] > fragility[right], left, right)]
     )
-    adjustments[:, 0] -= np.log(spared)[own[found.open]] * min(settings.context / _USUAL.context, 1)
+    adjustments[:, 0] -= np.log(protection)[own[found.open]] * min(
+        settings.context / _USUAL.context, 1
+    )
 
 
 @kernel
 def _unary(nodes: Nodes, unsettled: np.ndarray, adjustments: np.ndarray) -> np.ndarray:
-    """Each region's costs for all its pixels, with a least of 0, padded as `PottsMRF` has them.
+    """Each region's costs for all its pixels, (N, padded K), with a least of 0.
 
-    A class that is not a candidate takes the largest of the candidates' adjustments.
+    adjustments: (open, CANDIDATES), in log odds for one pixel, for the regions `unsettled`. A class
+    that is not a candidate takes the largest of the candidates' adjustments.
     """
     count, classes = nodes.costs.shape
     costs, row = np.empty((count, -(-classes // DOUBLES) * DOUBLES)), 0

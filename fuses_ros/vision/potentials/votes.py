@@ -68,7 +68,7 @@ def _bell(squares: Any, scale: int) -> Any:
 def sample_voters(
     look: np.ndarray, candidates: np.ndarray, weight: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """An even sample of each class's weight, so that the work grows only linearly with the regions.
+    """An even sample of each class's `weight`, (N,), so that voting takes linear time.
 
     Class k's voters are the columns `starts[k]:starts[k + 1]` of a table with a row for each
     column of `look` and one for their weight. They fill whole vectors; those left over weigh 0.

@@ -193,7 +193,10 @@ def _search(image: np.ndarray, target: np.ndarray, coarser: np.ndarray) -> np.nd
 
 @kernel
 def _densify(image: np.ndarray, target: np.ndarray, patches: np.ndarray) -> np.ndarray:
-    """At each pixel, the mean flow of the patches over it, weighted by how well they explain it."""
+    """Dense flow (height, width, 2), in pixels, from that of the patches, (rows, columns, 3).
+
+    Each pixel takes the mean of the patches over it, weighted by how well they explain it.
+    """
     height, width = image.shape[0] - 2 * MARGIN, image.shape[1] - 2 * MARGIN
     sums = np.zeros((3 * height, width), np.float32)  # for each row: across, down and weight
     for row in range(patches.shape[0]):

@@ -147,7 +147,7 @@ class Stream(Stills):
         if self._answer and self._costs and self._weight and not self._carried:
             if self._costs is self._answer.grid:  # which the frame's result keeps
                 self._costs = self._costs._replace(costs=self._costs.costs.copy())
-            temporal.lean(self._costs, labels, frame_uncertainty(regions), self._weight)
+            temporal.add_hysteresis(self._costs, labels, frame_uncertainty(regions), self._weight)
         self._rest.append(time.perf_counter() - self._began + PUBLISHING_SECONDS)
 
     def _ask(self, frame: Frame) -> None:

@@ -79,7 +79,10 @@ def _change(
 
 @kernel
 def _block_errors(image: np.ndarray, change: np.ndarray) -> tuple[float, float]:
-    """Over block means, in grey levels: the mean size of the change, and the image's contrast."""
+    """The mean size of the change, and the image's contrast, over block means and in grey levels.
+
+    image, change: (height, width, 3).
+    """
     rows, columns = image.shape[0] // CUT_BLOCK, image.shape[1] // CUT_BLOCK
     blocks, residue = np.zeros((3, rows * columns), np.float32), 0.0
     for block in range(rows * columns):
@@ -102,6 +105,7 @@ def _block_errors(image: np.ndarray, change: np.ndarray) -> tuple[float, float]:
 
 @kernel
 def _largest_channel(change: np.ndarray) -> np.ndarray:
+    """The largest magnitude among the channels of (height, width, 3)."""
     error = np.empty(change.shape[:2], np.float32)
     for y in range(change.shape[0]):
         for x in range(change.shape[1]):
@@ -111,7 +115,10 @@ def _largest_channel(change: np.ndarray) -> np.ndarray:
 
 @kernel
 def _trust(error: np.ndarray, flow: np.ndarray, tolerated: np.float32) -> np.ndarray:
-    """One half where the error is `tolerated`, and 0 where a pixel came from outside the frame."""
+    """From 0 to 1 for each warp error, (height, width): one half where it is `tolerated`.
+
+    It is 0 where flow (height, width, 2) says that a pixel came from outside the frame.
+    """
     height, width = error.shape
     trust = np.empty_like(error)
     for y in range(height):
@@ -125,6 +132,7 @@ def _trust(error: np.ndarray, flow: np.ndarray, tolerated: np.float32) -> np.nda
 
 @kernel
 def _compose(newer: Motion, older: Motion) -> tuple[np.ndarray, np.ndarray]:
+    """The flow (height, width, 2) and the trust (height, width) of two motions in a row."""
     flow, trust = np.empty_like(newer.flow), np.empty_like(newer.trust)
     for y in range(trust.shape[0]):
         for x in range(trust.shape[1]):

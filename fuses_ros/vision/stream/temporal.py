@@ -51,13 +51,17 @@ def carry(past: CostGrid, motion: Motion) -> CostGrid:
     return grid._replace(costs=costs)
 
 
-def lean(grid: CostGrid, labels: np.ndarray, frame_uncertainty: float, weight: float) -> None:
+def add_hysteresis(
+    grid: CostGrid, labels: np.ndarray, frame_uncertainty: float, weight: float
+) -> None:
     """Lower the costs a little for the labels that were published. `labels` is an image."""
     amount = min(HYSTERESIS * frame_uncertainty, MAX_HYSTERESIS * (1 / max(weight, 0.01) - 1))
     chosen = labels.take(_centres(labels.shape, grid.shape, grid.placement))
     columns = np.zeros(grid.classes[-1] + 1, np.intp)
     columns[grid.classes] = range(len(grid.classes))
-    _lean(grid.costs, columns.take(chosen, mode="clip"), np.float32(amount), np.float32(CLEAR_LEAD))
+    _lower_chosen(
+        grid.costs, columns.take(chosen, mode="clip"), np.float32(amount), np.float32(CLEAR_LEAD)
+    )
 
 
 @functools.lru_cache(4)
@@ -131,8 +135,13 @@ def _warp(past: np.ndarray, flow: np.ndarray, zoom: int) -> np.ndarray:
 
 
 @kernel
-def _lean(costs: np.ndarray, chosen: np.ndarray, amount: np.float32, clear: np.float32) -> None:
-    """Lower each cell's cost of its chosen column by `amount`, but not past a lead of `clear`."""
+def _lower_chosen(
+    costs: np.ndarray, chosen: np.ndarray, amount: np.float32, clear: np.float32
+) -> None:
+    """Lower the cost of each cell's `chosen` column by `amount`, but not past a lead of `clear`.
+
+    costs: (cells, padded classes), in log odds. chosen: (cells,).
+    """
     for cell in range(len(costs)):
         column, others = chosen[cell], splat(np.float32(np.inf))
         for k in range(0, costs.shape[1], FLOATS):
@@ -156,7 +165,7 @@ def _shares(costs: np.ndarray) -> np.ndarray:
 
 @kernel
 def _scale(costs: np.ndarray, factors: np.ndarray) -> None:
-    """Multiply each cell's costs by its factor. The padding stays as it is."""
+    """Multiply costs (cells, padded classes) by factors (cells,). The padding stays as it is."""
     for cell in range(len(costs)):
         for k in range(0, costs.shape[1], FLOATS):
             own = load(costs, cell, k)
