@@ -35,7 +35,7 @@
     thin_protection: 5.0
     # Carry evidence from frame to frame along optical flow.
     temporal: true
-    # The past's share of the evidence. More is steadier.
+    # How much the past counts in the evidence. More is steadier.
     temporal_weight: 0.8
     # Seconds between frames after which the past is dropped.
     temporal_max_gap: 0.5

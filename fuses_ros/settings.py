@@ -67,7 +67,7 @@ class Settings:
     )
     temporal: bool = setting(True, "Carry evidence from frame to frame along optical flow.")
     temporal_weight: float = setting(
-        0.8, "The past's share of the evidence. More is steadier.", (0, 0.98)
+        0.8, "How much the past counts in the evidence. More is steadier.", (0, 0.98)
     )
     temporal_max_gap: float = setting(
         0.5, "Seconds between frames after which the past is dropped.", (0, 60)

@@ -21,7 +21,7 @@ from .fitting import Potentials, Task, fit, save
 from .networks import KINDS
 from .region_graphs import region_graphs, simulated_graphs
 
-COLOR_STEPS, DEPTH_STEPS = 4000, 700  # a longer fit would learn the few frames with depth by heart
+COLOR_STEPS, DEPTH_STEPS = 2000, 700  # a longer fit would learn the few frames with depth by heart
 
 
 def training_tasks(depth: bool, seed: int) -> dict[tuple[str, ...], Task]:

@@ -142,7 +142,7 @@ class Segmenter:
                 regions = regions.enlarged(bgr.shape[:2])
                 labels = self._paint(regions, evidence.costs.classes[solution.labels], hidden)
             with timings.stage("temporal"):
-                source.remember(labels, regions)
+                source.remember(labels)
         share = image.depth.share if image.depth else 0.0
         given = {"depth": readings, "depth_share": share, "hidden": hidden}
         return Segmentation.of(labels, solution, timings, problem, regions, evidence, **given)

@@ -10,8 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...settings import Settings
-from ..potentials import frame_uncertainty
-from ..regions import Regions
 from ..scores import CostGrid
 from ..timing import Timings
 from . import TOO_OLD, temporal
@@ -51,7 +49,7 @@ class Stills:
         answer = self._own_answer(frame)
         return Evidence(answer.grid, answer.grid, answer)
 
-    def remember(self, labels: np.ndarray, regions: Regions) -> None:
+    def remember(self, labels: np.ndarray) -> None:
         """Stills have no memory."""
 
     def reset(self) -> None:
@@ -84,7 +82,7 @@ class Stream(Stills):
     def __init__(self, schedule: Schedule, settings: Settings):
         super().__init__(schedule)
         self._settings, self._deadline = settings, settings.deadline_ms / 1e3
-        self._weight = settings.temporal_weight if settings.temporal else 0.0
+        self._weight = temporal.past_share(settings.temporal_weight) if settings.temporal else 0.0
         self._rest: deque[float] = deque([0.0], maxlen=5)  # seconds from evidence to labels
         self._newest_arrival = -math.inf
         self.reset()
@@ -143,11 +141,11 @@ class Stream(Stills):
         age = self._track.age_ms(answer.frame.number)
         return Evidence(costs, costs, answer, is_new, age, motion.trust, due, waited)
 
-    def remember(self, labels: np.ndarray, regions: Regions) -> None:
+    def remember(self, labels: np.ndarray) -> None:
         if self._answer and self._costs and self._weight and not self._carried:
             if self._costs is self._answer.grid:  # which the frame's result keeps
                 self._costs = self._costs._replace(costs=self._costs.costs.copy())
-            temporal.add_hysteresis(self._costs, labels, frame_uncertainty(regions), self._weight)
+            temporal.add_hysteresis(self._costs, labels, self._weight)
         self._rest.append(time.perf_counter() - self._began + PUBLISHING_SECONDS)
 
     def _ask(self, frame: Frame) -> None:

@@ -13,9 +13,8 @@ from ..placement import Placement, inverse, nearest_cells, to_cells
 from ..scores import MAX_COST, PADDING_COST, CostGrid
 from .flow import Motion
 
-HYSTERESIS = 0.5  # cost by which the last label is preferred, so that near ties do not flicker
-MAX_HYSTERESIS = 2.2  # what that may add up to over time: a probability of 90 % wins in the end
-CLEAR_LEAD = 2.5  # a label that leads by so much needs no preferring
+HYSTERESIS = 2.2  # log odds by which a label comes to be preferred: a probability of 90 % beats it
+CLEAR_LEAD = 4.0  # log odds; a label that leads by so much is not preferred further
 CUBIC = -0.75  # the parameter of Keys' kernel, as OpenCV has it
 MEMORY_CAP = 6.0  # the most that the past may hold against a class, so that it can be outvoted
 RARE_SHARE = 0.015  # of the cells; where a class this rare now wins, the past counts half
@@ -51,11 +50,17 @@ def carry(past: CostGrid, motion: Motion) -> CostGrid:
     return grid._replace(costs=costs)
 
 
-def add_hysteresis(
-    grid: CostGrid, labels: np.ndarray, frame_uncertainty: float, weight: float
-) -> None:
-    """Lower the costs a little for the labels that were published. `labels` is an image."""
-    amount = min(HYSTERESIS * frame_uncertainty, MAX_HYSTERESIS * (1 / max(weight, 0.01) - 1))
+def past_share(temporal_weight: float) -> float:
+    """The past's share of the mixed costs. Hysteresis does the rest of the steadying."""
+    return temporal_weight**2
+
+
+def add_hysteresis(grid: CostGrid, labels: np.ndarray, share: float) -> None:
+    """Lower the costs of the published labels, an image, so that near ties do not flicker.
+
+    With the past at this `share` of each mix, the amounts add up to `HYSTERESIS` over time.
+    """
+    amount = HYSTERESIS * (1 / max(share, 0.01) - 1)
     chosen = labels.take(_centres(labels.shape, grid.shape, grid.placement))
     columns = np.zeros(grid.classes[-1] + 1, np.intp)
     columns[grid.classes] = range(len(grid.classes))
