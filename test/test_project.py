@@ -124,7 +124,9 @@ def test_links_in_the_docs_lead_somewhere():
     assert links and [link for page, link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/solvers.md", "docs/deadline.md", "docs/depth.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", "docs/solvers.md", "docs/deadline.md", "docs/depth.md"]
+)
 def test_python_examples_run(name, tmp_path, monkeypatch, street):
     import cv2
 

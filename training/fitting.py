@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -26,6 +27,7 @@ RARE_FLOOR = 0.003  # of a set's pixels, added to each class's union so that non
 EMPHASIS = 1.4  # by which a class's weight grows, four times in a fit, while it loses IoU
 ADJUSTMENT_SCALE = 2.0  # log odds for each unit of the regions' perceptron
 EDGE_LOSS = 0.001  # the weight of the cross entropy of the edges' odds
+AVERAGING_STEPS = 2500
 SHRINKAGE = 1.5e-4  # the weight of the adjustments' mean square
 
 # Features that a whole frame or class shares would let the model recognise a drive. They get noise.
@@ -46,7 +48,8 @@ class Perceptron(nn.Module):
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         values = features.flatten(0, -2)
-        if torch.is_grad_enabled():  # one offset for the whole batch, as another camera would give
+        # One offset for the whole batch, as another camera would give.
+        if self.training and torch.is_grad_enabled():
             values = (
                 values + JITTER * self.deviation * torch.randn(len(self.mean)) * self._framewide
             )
@@ -160,7 +163,8 @@ def iou(counts: np.ndarray) -> np.ndarray:
 class Task:
     """One pair's graphs, and what a pixel of each true class is worth under each label."""
 
-    def __init__(self, graphs: Sequence[RegionGraph]):
+    def __init__(self, graphs: Sequence[RegionGraph], rare_floor: float = RARE_FLOOR):
+        self._rare_floor = rare_floor
         count = -(-len(graphs) // BATCH_FRAMES)
         self.batches = [batch_of(graphs[first::count]) for first in range(count)]
         self._rest = np.sum([graph.rest for graph in graphs], 0)
@@ -170,7 +174,9 @@ class Task:
     def rewards(self) -> torch.Tensor:
         """(true class, label): the slope of mIoU at the network's own confusion, for each batch."""
         counts, scores = self._network, np.nan_to_num(iou(self._network)) / 100
-        union = counts.sum(1) + counts.sum(0)[:-1] - np.diag(counts) + RARE_FLOOR * counts.sum()
+        union = (
+            counts.sum(1) + counts.sum(0)[:-1] - np.diag(counts) + self._rare_floor * counts.sum()
+        )
         worth = self.emphasis * counts.any(1) / union * len(self.batches) / counts.any(1).sum()
         rewards = np.tile(np.append(-scores * worth, 0), (len(counts), 1))
         np.fill_diagonal(rewards, worth)
@@ -219,6 +225,31 @@ def fit(tasks: Mapping[tuple[str, ...], Task], steps: int, seed: int) -> Potenti
             task = tasks[pairs[index]]
             loss(model, task.batches[rng.integers(len(task.batches))], task.rewards()).backward()
         nn.utils.clip_grad_norm_(model.parameters(), 0.05)
+        optimizer.step()
+        schedule.step()
+    return model
+
+
+def averaged(members: Sequence[Potentials], batches: Sequence[Batch], seed: int) -> Potentials:
+    """One model of the same size that gives the members' mean output on these batches.
+
+    Fits to few frames differ by chance. Their mean is better than each, and this makes it as fast.
+    """
+    rng, model = np.random.default_rng(seed), copy.deepcopy(members[0]).eval()
+    optimizer = torch.optim.Adam(model.parameters())
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 0.01, total_steps=AVERAGING_STEPS)
+    for index in rng.integers(len(batches), size=AVERAGING_STEPS):
+        optimizer.zero_grad()
+        batch = batches[index]
+        for name, features in ("region", batch.of_candidates), ("edge", batch.of_edges):
+            with torch.no_grad():
+                target = torch.stack([getattr(member, name)(features) for member in members]).mean(
+                    0
+                )
+            error = getattr(model, name)(features) - target
+            # Only the differences between a region's candidates matter.
+            error = error - error.mean(1, keepdim=True) if name == "region" else error
+            error.square().mean().backward()
         optimizer.step()
         schedule.step()
     return model

@@ -17,16 +17,20 @@ import torch
 
 from benchmarks.pairs import INTRINSICS, PAIRS
 
-from .fitting import Potentials, Task, fit, save
+from .fitting import RARE_FLOOR, Potentials, Task, averaged, fit, save
 from .networks import KINDS
 from .region_graphs import region_graphs, simulated_graphs
 
-COLOR_STEPS, DEPTH_STEPS = 2000, 700  # a longer fit would learn the few frames with depth by heart
+COLOR_STEPS = 4000
+DEPTH_STEPS = 600  # a longer fit would learn the few frames with depth by heart
+DEPTH_MEMBERS = 5  # fits, each with its own seed, that are averaged
+DEPTH_RARE_FLOOR = 0.03  # indoors, a rare class is a few large objects, which would rule the fit
 
 
 def training_tasks(depth: bool, seed: int) -> dict[tuple[str, ...], Task]:
     """By the names of a network, of a set, and of how the network's output was altered."""
     tasks: dict[tuple[str, ...], Task] = {}
+    floor = DEPTH_RARE_FLOOR if depth else RARE_FLOOR
     for pair in PAIRS:
         for number, kind in enumerate(("", *KINDS)):
             pointless = (kind and pair.data == "davis") or (
@@ -34,8 +38,8 @@ def training_tasks(depth: bool, seed: int) -> dict[tuple[str, ...], Task]:
             )
             if not pointless and (pair.data in INTRINSICS or not depth):
                 graphs = region_graphs(pair, "train", kind, depth, seed + number)
-                tasks[pair.model, pair.data, kind] = Task(graphs)
-    tasks["made-up networks", "synthetic", ""] = Task(simulated_graphs(seed, depth))
+                tasks[pair.model, pair.data, kind] = Task(graphs, floor)
+    tasks["made-up networks", "synthetic", ""] = Task(simulated_graphs(seed, depth), floor)
     return tasks
 
 
@@ -72,7 +76,9 @@ def main() -> None:
     if args.leave_out:
         leave_out(tasks, steps, args.seed)
         return
-    model = fit(tasks, steps, args.seed)
+    members = [fit(tasks, steps, args.seed + n) for n in range(DEPTH_MEMBERS if args.depth else 1)]
+    batches = [batch for task in tasks.values() for batch in task.batches]
+    model = averaged(members, batches, args.seed) if args.depth else members[0]
     save(model, args.output)
     for (network, name, kind), task in tasks.items():
         if not kind:

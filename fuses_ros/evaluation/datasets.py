@@ -139,7 +139,7 @@ def _class_list(
             return listed._replace(values=list(CITYSCAPES_IDS)), range(CITYSCAPES_ID_COUNT)
     if first_label is None and kind == "ade20k" and len(listed.names) == len(palettes.preset(kind)):
         # Its labels count from 1, but some tools lower them by one and put 255 for the 0.
-        first_label = int(255 not in (survey(masks)[0] or ()))
+        first_label = int(255 not in (survey(masks, len(listed.names))[0] or ()))
     first = first_label or 0
     void = [*range(first), *[len(listed.names)] * (listed.names == list(palettes.preset("camvid")))]
     void += [COLOR + color for color in CITYSCAPES_VOID_COLORS if kind.startswith("cityscapes")]

@@ -39,8 +39,12 @@ def packed(rgb: np.ndarray) -> np.ndarray:
     return COLOR | red << 16 | green << 8 | blue
 
 
-def read_label_image(path: Path) -> LabelImage:
-    """Any mode and bit depth. A palette image's numbers are its indices."""
+def read_label_image(path: Path, largest: int = 0) -> LabelImage:
+    """Any mode and bit depth. `largest` is the highest number that a class has.
+
+    A palette image's numbers are its indices, unless its colours are greys that are class numbers
+    themselves: an optimiser stores a grey image so, in an order of its own.
+    """
     if not path.is_file():
         raise ValueError(f"{path}: no such file of labels")
     require_file(path)
@@ -48,7 +52,7 @@ def read_label_image(path: Path) -> LabelImage:
         with Image.open(path) as image:
             if image.width * image.height > MAX_PIXELS:
                 raise ValueError(f"is past the limit of {MAX_PIXELS} pixels")
-            return _values(image, path)
+            return _values(image, path, largest)
     except (OSError, SyntaxError, Image.DecompressionBombError) as error:
         raise ValueError(f"{path}: is not an image that can be read ({error})") from None
     except ValueError as error:
@@ -59,14 +63,14 @@ def value_name(value: int) -> str:
     return f"#{value - COLOR:06x}" if value >= COLOR else str(value)
 
 
-def _values(image: Image.Image, path: Path) -> LabelImage:
+def _values(image: Image.Image, path: Path, largest: int) -> LabelImage:
     with path.open("rb") as file:
         head = file.read(26)
     bits = head[24] if head.startswith(PNG_MAGIC) else 8
     if image.mode in ("P", "PA"):
         palette = np.array([*(image.getpalette() or ()), *[0] * 768][:768], np.uint8)
         indices = np.atleast_3d(np.asarray(image))[..., 0]
-        return LabelImage(indices.astype(np.uint16), palette.reshape(256, 3))
+        return _indexed(indices, palette.reshape(256, 3), largest)
     if bits == 16 and len(image.getbands()) > 1:  # of which Pillow keeps only the high bytes
         pixels = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
         if pixels is None:
@@ -83,6 +87,16 @@ def _values(image: Image.Image, path: Path) -> LabelImage:
     if (pixels != pixels[..., :1]).any():
         return LabelImage(None, (pixels // 256 if pixels.max() > 255 else pixels).astype(np.uint8))
     return LabelImage(_whole_numbers(pixels[..., 0]), None)
+
+
+def _indexed(indices: np.ndarray, palette: np.ndarray, largest: int) -> LabelImage:
+    used = palette[np.flatnonzero(np.bincount(indices.ravel()))]
+    greys = set(used[:, 0].tolist())
+    are_numbers = all(grey <= largest or grey == 255 for grey in greys) and len(greys) == len(used)
+    # Black and white may be two classes as they are drawn, and the indices then tell which.
+    if (used == used[:, :1]).all() and are_numbers and greys - {0, 255}:
+        return LabelImage(palette[indices, 0].astype(np.uint16), None)
+    return LabelImage(indices.astype(np.uint16), palette)
 
 
 def _without_alpha(pixels: np.ndarray) -> np.ndarray:

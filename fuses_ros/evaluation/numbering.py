@@ -22,12 +22,12 @@ NAMED = 8  # values in a message
 Histogram = Counter[int]  # pixels by their number, or by `COLOR` + 0xRRGGBB
 
 
-def survey(paths: Sequence[Path]) -> tuple[Histogram | None, Histogram]:
+def survey(paths: Sequence[Path], largest: int) -> tuple[Histogram | None, Histogram]:
     """The numbers and the colours of a sample of the files. None if any has colours alone."""
     numbers: Histogram | None = Counter()
     colors: Histogram = Counter()
     for index in np.unique(np.linspace(0, len(paths) - 1, SURVEYED_FILES).round().astype(int)):
-        image = read_label_image(paths[index])
+        image = read_label_image(paths[index], largest)
         if image.numbers is None:
             numbers = None
             colors += histogram(image.colors())
@@ -76,7 +76,7 @@ class Numbering:
 
         `palettes` may each be the classes' colours. The first is certain if `explicit` is set.
         """
-        numbers, colors = survey(paths)
+        numbers, colors = survey(paths, max(self._values))
         self._void, self._told_void = self._void | set(ignore), set(ignore)
         tables = [
             dict(zip(packed(np.array(palette)).tolist(), self._values, strict=False))
@@ -102,7 +102,7 @@ class Numbering:
 
     def read(self, path: Path) -> np.ndarray:
         """uint16 class numbers, with `LARGEST_VALUE` for any value of no class."""
-        held = self._held(read_label_image(path), path)
+        held = self._held(read_label_image(path, max(self._values)), path)
         self._seen[path] = found = histogram(held)
         keys = np.array(list(found))
         numbers = np.array([self._table.get(key, LARGEST_VALUE) for key in found], np.uint16)

@@ -158,9 +158,11 @@ class Segmenter:
         """
         image = np.random.default_rng(0).integers(0, 256, (96, 128, 3), dtype=np.uint8)
         count = min(self.settings.superpixels, 100)  # large enough to be found at half the size
-        # A budget loads what budgets need. It is ample, or a busy machine would skip some kernels.
+        # A budget loads what budgets need. With a short one, a busy machine would skip some
+        # kernels; but only the default solver is sure to end soon without it.
+        budget = 60_000 if self.settings.solver == "fuses" else 5
         quick = {"deadline_ms": 0, "network_every": 2, "superpixels": count, "mask": ""}
-        trial = self.with_settings(budget_ms=60_000, **quick)
+        trial = self.with_settings(budget_ms=budget, **quick)
         scores = self._trial_scores = self._trial_scores or self.network(image)
         for stamp in (0.0, 0.0, 0.0, 0.0):
             result = trial(image, stamp, scores)

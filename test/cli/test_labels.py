@@ -93,6 +93,12 @@ def test_labels_are_found_and_never_taken_for_images(tmp_path, image, labels, gi
     assert truth_in(tmp_path / given) == ["rock", "rock", "moss", "ice"]
 
 
+def test_a_grey_mask_that_an_optimiser_gave_a_palette(tmp_path):
+    picture(tmp_path / "images/x.png")
+    save(tmp_path / "labels/x.png", TRUTH, [[2] * 3, [255] * 3, [1] * 3])
+    assert truth_in(tmp_path) == ["ice", "ice", "-", "moss"]
+
+
 def test_an_image_is_not_its_own_label(tmp_path):
     picture(tmp_path / "x.png")
     with pytest.raises(ValueError, match=r"no labels for x\.png"):
