@@ -1,6 +1,6 @@
 """The output of networks that do not exist, made from that of one that does.
 
-The potentials see few real networks. These show them better, coarser and noisier ones.
+The potentials see few real networks. These show them better and coarser ones, and more frames.
 """
 
 from __future__ import annotations
@@ -13,9 +13,11 @@ import numpy as np
 from benchmarks.pairs import Sample
 from benchmarks.sensors import smooth_noise
 from fuses_ros.evaluation.datasets import Dataset
+from fuses_ros.vision.network import Network
 from fuses_ros.vision.placement import to_cells
 
 KINDS = ("better", "coarser")
+SMALLEST_PART = 0.65  # of a frame's width, in a reframed one
 
 
 def altered(kind: str, sample: Sample, dataset: Dataset, rng: np.random.Generator) -> Sample:
@@ -37,3 +39,21 @@ def altered(kind: str, sample: Sample, dataset: Dataset, rng: np.random.Generato
         planes += [0.1 * lead * smooth_noise(rng, size[::-1], 5) for _ in planes]
     scores = dataclasses.replace(scores, planes=planes)
     return sample._replace(scores=scores, network=scores.labels(sample.truth.shape))
+
+
+def reframed(sample: Sample, network: Network, rng: np.random.Generator) -> Sample:
+    """A mirrored part of a frame with depth, enlarged, and what the network makes of that."""
+    assert sample.depth is not None and sample.intrinsics
+    (height, width), share = sample.truth.shape, rng.uniform(SMALLEST_PART, 1)
+    rows, columns = round(share * height), round(share * width)
+    top, left = rng.integers(height - rows + 1), rng.integers(width - columns + 1)
+
+    def part(image: np.ndarray, interpolation: int = cv2.INTER_NEAREST) -> np.ndarray:
+        window = cv2.flip(image[top : top + rows, left : left + columns], 1)
+        return cv2.resize(window, (width, height), interpolation=interpolation)
+
+    camera = sample.intrinsics
+    camera = camera._replace(cx=left + columns - 1 - camera.cx, cy=camera.cy - top)
+    scores = network(bgr := part(sample.bgr, cv2.INTER_LINEAR))
+    labels, camera = scores.labels((height, width)), camera.scaled(width / columns, height / rows)
+    return Sample(bgr, part(sample.truth), scores, labels, part(sample.depth), camera)

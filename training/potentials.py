@@ -22,7 +22,7 @@ from .networks import KINDS
 from .region_graphs import region_graphs, simulated_graphs
 
 COLOR_STEPS = 4000
-DEPTH_STEPS = 600  # a longer fit would learn the few frames with depth by heart
+DEPTH_STEPS = 800  # a longer fit would learn the few frames with depth by heart
 DEPTH_MEMBERS = 5  # fits, each with its own seed, that are averaged
 DEPTH_RARE_FLOOR = 0.03  # indoors, a rare class is a few large objects, which would rule the fit
 
@@ -32,7 +32,7 @@ def training_tasks(depth: bool, seed: int) -> dict[tuple[str, ...], Task]:
     tasks: dict[tuple[str, ...], Task] = {}
     floor = DEPTH_RARE_FLOOR if depth else RARE_FLOOR
     for pair in PAIRS:
-        for number, kind in enumerate(("", *KINDS)):
+        for number, kind in enumerate(("", *KINDS, *["reframed"] * depth)):
             pointless = (kind and pair.data == "davis") or (
                 kind == "coarser" and "33" in pair.model
             )

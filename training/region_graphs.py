@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from benchmarks.pairs import Pair, Sample, dataset_of, samples
+from benchmarks.pairs import Pair, Sample, dataset_of, samples, segmenter_of
 from benchmarks.sensors import as_measured
 from fuses_ros.evaluation.metrics import Confusion
 from fuses_ros.media.synthetic import SyntheticDrive
@@ -22,7 +22,7 @@ from fuses_ros.vision.recipes import DefaultRecipe
 from fuses_ros.vision.scores import Scores
 from fuses_ros.vision.timing import Timings
 
-from .networks import altered
+from .networks import KINDS, altered, reframed
 
 SIMULATED_STREETS = 40
 CLEAN_SHARE = 0.3  # of the depth images, which are left as they are
@@ -52,12 +52,14 @@ class RegionGraph(NamedTuple):
 def region_graphs(
     pair: Pair, split: str = "train", kind: str = "", depth: bool = False, seed: int = 0
 ) -> list[RegionGraph]:
-    """`kind` is that of an altered network. `depth` is made ugly in most frames of `train`."""
+    """`kind` is that of an altered network, or `reframed`. Most `train` depth is made ugly."""
     rng, graphs = np.random.default_rng(seed), []
     for folder in pair.folders(split):
         dataset = dataset_of(pair, folder)
         for sample in samples(pair, dataset, ALTERED_STEP if kind and not depth else 1):
-            if kind:
+            if depth and split == "train" and kind:  # the few frames with depth then differ more
+                sample = reframed(sample, segmenter_of(pair.model).network, rng)
+            if kind in KINDS:
                 sample = altered(kind, sample, dataset, rng)
             if not depth or sample.depth is None:
                 sample = sample._replace(depth=None)

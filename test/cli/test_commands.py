@@ -196,8 +196,9 @@ def test_demo(tmp_path, ros, _starter):
         word in out
         for word in ("synthetic", "Frame rate", "Latency", "gap", str(tmp_path.resolve()))
     )
-    for name in ("demo", "late"):
-        assert cv2.imread(str(tmp_path / f"demo_output/{name}.png")).shape == (480, 1920, 3)
+    demo, late = (cv2.imread(str(tmp_path / f"demo_output/{n}.png")) for n in ("demo", "late"))
+    assert late.shape == (480, 1920, 3) and demo.shape == (480, 2400, 3)
+    assert (demo[:, 1920:] == (128, 64, 128)).all(2).mean() > 0.03  # the road, from above
     assert (
         cv2.VideoCapture(str(tmp_path / "demo_output/demo.mp4")).get(cv2.CAP_PROP_FRAME_COUNT) >= 2
     )

@@ -39,6 +39,7 @@ PARAMETERS = Path(__file__).with_name("parameters.npz")
 DEPTH_PARAMETERS = PARAMETERS.with_name("depth_parameters.npz")
 EDGE_SCALE = 4.0  # the cost of a pixel of border, for each unit of its softened log odds
 CONTRAST_FLOOR = 0.1  # the share of a border's cost that no `edge_contrast` removes
+STARK_CONTRAST = 140.0  # grey levels between two regions, at which their edge's weight is halved
 AMPLE_SUPPORT = 0.2  # of the look-alike vote; a class with much more is not held back by `context`
 NO_SUPPORT = 0.02  # the root of a share of the vote
 UNSUPPORTED_COST = 0.3
@@ -60,6 +61,8 @@ def default_problem(
         log_odds += of_edges * more.edge_gate
     softened = np.log1p(np.exp(np.minimum(log_odds, 30)))
     weights = found.lengths * softened * (EDGE_SCALE * settings.smoothing / _USUAL.smoothing)
+    # The fit saw few thin things in stark contrast, and might otherwise smooth a wire away.
+    weights /= 1 + np.square(found.contrast / STARK_CONTRAST**2)
     if settings.context != _USUAL.context:
         adjustments = _with_context(adjustments, found, settings.context / _USUAL.context)
     if settings.edge_contrast != _USUAL.edge_contrast:
