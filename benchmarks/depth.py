@@ -32,7 +32,17 @@ WAYS = ("network alone", "colour only", "with depth", "with noise, shadows and h
 
 def accuracy() -> Rows:
     """On NYU's `val`. An obstacle is any labelled pixel that is not floor."""
-    rows = [["NYU", "Labels", "mIoU", "Gain", "Worst class", "Obstacle pixels called floor %"]]
+    rows = [
+        [
+            "NYU",
+            "Labels",
+            "mIoU",
+            "Gain",
+            "Worst class",
+            "Pixel accuracy",
+            "Obstacle pixels called floor %",
+        ]
+    ]
     for pair in INDOOR_PAIRS:
         dataset, segmenter = dataset_of(pair, pair.folders("val")[0]), segmenter_of(pair.model)
         counts, rng = [Confusion(len(dataset.classes)) for _ in WAYS], np.random.default_rng(1)
@@ -49,9 +59,8 @@ def accuracy() -> Rows:
             gain, obstacles = gains(counts[0], confusion)[scored], confusion.counts[~floor]
             missed = 100 * obstacles[:, :-1][:, floor].sum() / obstacles.sum()
             figures = confusion.iou()[present][scored].mean(), gain.mean(), gain.min()
-            rows.append(
-                [pair.model, way, *map(number, (*figures, missed if knows_floor else None))]
-            )
+            whole = (confusion.accuracy(), missed) if knows_floor else (None, None)
+            rows.append([pair.model, way, *map(number, (*figures, *whole))])
     return rows
 
 
