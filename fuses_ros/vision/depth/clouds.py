@@ -23,7 +23,6 @@ POINT = np.dtype(
 GRAZING_ANGLE = math.radians(2)  # a surface seen at less is taken for a depth edge
 FLYING_REACH = 3  # depth pixels, over which a sensor may smear an edge
 VOXEL_BITS = 21  # for each axis of a voxel's key
-RECENT_VOXELS = 2**14  # in the cache that removes nearly all repeats before they are sorted
 
 
 def labelled_cloud(
@@ -54,8 +53,7 @@ def obstacle_cloud(
     steepest = zoom / (math.tan(GRAZING_ANGLE) * min(depth.intrinsics[:2]))
     wanted = np.zeros(np.iinfo(result.labels.dtype).max + 1, bool)
     wanted[: len(is_obstacle)] = is_obstacle
-    pixels, keys = _voxels(readings, wanted.take(result.labels), 1 / spacing, zoom, steepest)
-    pixels = np.sort(pixels[np.unique(keys, return_index=True)[1]])
+    pixels = _thinned(readings, wanted.take(result.labels), 1 / spacing, zoom, steepest)
     cloud, labels = np.empty(len(pixels), POINT), result.labels.take(pixels)
     cloud["z"] = readings.values.take(pixels) * readings.metres_per_unit
     cloud["x"], cloud["y"] = (rays.take(pixels) * cloud["z"] for rays in readings.rays)
@@ -119,32 +117,36 @@ def _interleave(
 
 
 @kernel
-def _voxels(
+def _thinned(
     readings: Readings, wanted: np.ndarray, per_metre: float, zoom: int, steepest: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Flat indices of `wanted` pixels that are not flying, and their voxels' keys. Few repeat.
+) -> np.ndarray:
+    """The flat index of the first pixel in each voxel that is `wanted` and is not flying.
 
     wanted: (height, width) bool. A depth pixel is `zoom` pixels wide, and a surface's depth
     changes by less than the share `steepest` from one to the next.
     """
     (values, unit, rays, _), limit = readings, 2.0 ** (VOXEL_BITS - 1)
-    pixels, keys = np.empty((2, wanted.size), np.int64)
-    recent, count = np.full(RECENT_VOXELS, -1), 0
+    pixels, count, slots = np.empty(np.count_nonzero(wanted), np.int32), 0, 2
+    while slots < 1.25 * len(pixels):
+        slots *= 2
+    taken = np.zeros(slots, np.int64)  # a hash set of voxels' keys, none of which is 0
     for y in range(values.shape[0]):
         for x in range(values.shape[1]):
             if not wanted[y, x]:
                 continue
             z = metres(values[y, x], unit) * per_metre
             across, down = rays[0, y, x] * z, rays[1, y, x] * z
-            if not abs(across) + abs(down) + z < limit:
+            if not abs(across) + abs(down) + z < limit - 1:
                 continue
             i, j, k = np.int64(across + limit), np.int64(down + limit), np.int64(z)
             key = (i << VOXEL_BITS | j) << VOXEL_BITS | k
-            slot = np.uint64((i + j * 419 + k * 7919) & (RECENT_VOXELS - 1))
-            if recent[slot] != key and not _is_flying(values, y, x, zoom, steepest):
-                recent[slot], keys[count], pixels[count] = key, key, y * values.shape[1] + x
+            slot = (i * 7 + j * 104_729 + k * 1_299_709) & (slots - 1)
+            while taken[slot] and taken[slot] != key:
+                slot = (slot + 1) & (slots - 1)
+            if not taken[slot] and not _is_flying(values, y, x, zoom, steepest):
+                taken[slot], pixels[count] = key, y * values.shape[1] + x
                 count += 1
-    return pixels[:count], keys[:count]
+    return pixels[:count]
 
 
 @inlined
