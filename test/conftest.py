@@ -33,7 +33,7 @@ def _starter():
     from fuses_ros import Segmenter
 
     segmenter = Segmenter()
-    segmenter.warm_up()  # and so fills the kernel cache for the processes that tests start
+    segmenter.warm_up(depth=True)  # which fills the kernel cache for the processes that tests start
     return segmenter
 
 
