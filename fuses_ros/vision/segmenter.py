@@ -162,9 +162,10 @@ class Segmenter:
         # kernels; but only the default solver is sure to end soon without it.
         budget = 60_000 if self.settings.solver == "fuses" else 5
         quick = {"deadline_ms": 0, "network_every": 2, "superpixels": count, "mask": ""}
-        trial = self.with_settings(budget_ms=budget, **quick)
+        patient = {"temporal_max_gap": 1, "max_evidence_age_ms": 1000}
+        trial = self.with_settings(budget_ms=budget, **quick, **patient)
         scores = self._trial_scores = self._trial_scores or self.network(image)
-        for stamp in (0.0, 0.0, 0.0, 0.0):
+        for stamp in (0.0, 0.1, 0.2, 0.3):  # rising, or the time spent compiling would age them
             result = trial(image, stamp, scores)
         _ = result.confidence, result.network_labels
         for kind in (np.uint16, np.float32) * depth:
