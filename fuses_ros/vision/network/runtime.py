@@ -63,6 +63,6 @@ def _load_failure(error: Exception) -> str:
     text = str(error).casefold()
     if "protobuf" in text or "does not have a graph" in text:
         return "is truncated, or is not an ONNX model"
-    if any(word in text for word in ("external", "file_size", "getfilelength")):
+    if any(word in text for word in ("external", "file_size", "file size", "getfilelength")):
         return f"its external weight file must be whole and beside it ({one_line(error)})"
     return f"ONNX Runtime cannot load it ({one_line(error)})"
