@@ -15,7 +15,16 @@ from .bag_depth import BagDepth
 from .bag_reader import LATCHED as LATCHED
 from .bag_reader import BagReader
 from .encodings import Decoder
-from .frames import MAX_PROBLEMS, DepthChoice, Frame, FrameClock, Source, nanoseconds
+from .frames import (
+    ANY_DEPTH,
+    DEFAULT_SENSOR,
+    MAX_PROBLEMS,
+    DepthChoice,
+    Frame,
+    FrameClock,
+    Source,
+    nanoseconds,
+)
 from .packets import PacketDecoder, codec_of
 from .salvage import Message
 
@@ -42,15 +51,11 @@ class BagImages(Source):
         self,
         path: Path,
         topic: str | None,
-        sensor: SensorSettings | None = None,
-        depth: DepthChoice | None = None,
+        sensor: SensorSettings = DEFAULT_SENSOR,
+        depth: DepthChoice = ANY_DEPTH,
     ):
         super().__init__()
-        self.bag, self._sensor, self._depth = (
-            Bag(path),
-            sensor or SensorSettings(),
-            depth or DepthChoice(),
-        )
+        self.bag, self._sensor, self._depth = Bag(path), sensor, depth
         self.topic, self.problems = self.bag.image_topic(topic), self.bag.problems
         self.depth_topic = (
             bag_topics.depth_topic(self.bag, self.topic, self._depth.topic)

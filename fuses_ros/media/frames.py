@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..intrinsics import Intrinsics
+from ..settings import SensorSettings
 
 DEFAULT_RATE = 15.0
 MAX_PROBLEMS = 20  # told one by one; the rest are counted
@@ -44,6 +45,10 @@ class DepthChoice(NamedTuple):
     topic: str | None = None
     info_topic: str | None = None
     intrinsics: Intrinsics | None = None  # in the place of a CameraInfo or of a calibration file
+
+
+ANY_DEPTH = DepthChoice()
+DEFAULT_SENSOR = SensorSettings()
 
 
 class Source:

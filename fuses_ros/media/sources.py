@@ -12,7 +12,7 @@ from ..files import require_file
 from ..settings import SensorSettings
 from .depth_folder import find_depth_folder
 from .encodings import Decoder
-from .frames import DEFAULT_RATE, DepthChoice, Frame, Source
+from .frames import ANY_DEPTH, DEFAULT_RATE, DEFAULT_SENSOR, DepthChoice, Frame, Source
 from .paths import IMAGE_SUFFIXES, images_in, is_bag
 from .synthetic import SyntheticDrive
 from .video import Video
@@ -20,7 +20,6 @@ from .video import Video
 SYNTHETIC, SYNTHETIC_FRAMES = "synthetic", 150
 SYNTHETIC_RANGE_M = 50.0  # of its depth camera
 MAX_FILE_BYTES = 2**29
-_USUAL_SENSOR, _ANY_DEPTH = SensorSettings(), DepthChoice()
 
 
 class ImageFiles(Source):
@@ -30,8 +29,8 @@ class ImageFiles(Source):
         self,
         paths: Sequence[Path],
         rate: float | None = None,
-        sensor: SensorSettings = _USUAL_SENSOR,
-        depth: DepthChoice = _ANY_DEPTH,
+        sensor: SensorSettings = DEFAULT_SENSOR,
+        depth: DepthChoice = ANY_DEPTH,
     ):
         super().__init__()
         self.paths, self.count, self.rate = paths, len(paths), rate or DEFAULT_RATE
@@ -78,8 +77,8 @@ def open_source(
     name: str,
     topic: str | None = None,
     rate: float | None = None,
-    sensor: SensorSettings = _USUAL_SENSOR,
-    depth: DepthChoice = _ANY_DEPTH,
+    sensor: SensorSettings = DEFAULT_SENSOR,
+    depth: DepthChoice = ANY_DEPTH,
 ) -> Source:
     """A bag, folder, image or video by its path, a webcam by its number, or `synthetic`."""
     path = Path(name).expanduser()

@@ -8,7 +8,6 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from ..media import rvl
@@ -19,7 +18,7 @@ from ..vision.depth import checked_depth
 from ..vision.result import Segmentation
 from .pairing import HELD, DepthPairing
 from .parameters import QOS_OVERRIDES
-from .subscription import input_topic
+from .subscription import input_qos, input_topic
 
 MISSING = "missing"  # stands for a cause that is worked out when it is told
 
@@ -91,11 +90,8 @@ class DepthInput:
         return pair(color, depth, self.info_for(image), self._options(), self._options().max_pixels)
 
     def _subscribe(self, kind: Any, topic: str, callback: Callable[[Any], None]) -> Any:
-        qos = QoSProfile(
-            depth=5, reliability=ReliabilityPolicy[self._options().reliability.upper()]
-        )
         return self._node.create_subscription(
-            kind, topic, callback, qos, qos_overriding_options=QOS_OVERRIDES
+            kind, topic, callback, input_qos(self._options()), qos_overriding_options=QOS_OVERRIDES
         )
 
     def _add_depth(self, message: Any) -> None:

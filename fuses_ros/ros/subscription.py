@@ -24,6 +24,11 @@ def input_topic(node: Any, options: NodeSettings) -> str:
     return node.resolve_topic_name("image") + suffix
 
 
+def input_qos(options: NodeSettings) -> QoSProfile:
+    """The quality of service of every input: images, depth and CameraInfo."""
+    return QoSProfile(depth=5, reliability=ReliabilityPolicy[options.reliability.upper()])
+
+
 class ImageSubscription:
     """Calls `on_image` with each message, and `on_lost` with each number of frames found missing.
 
@@ -46,7 +51,7 @@ class ImageSubscription:
             # Subscribing to the name before remapping, where we can, applies a rule only once.
             "image" if raw else input_topic(node, options),
             self._on_numbered_image if hasattr(Subscription, "CallbackType") else on_image,
-            QoSProfile(depth=5, reliability=ReliabilityPolicy[options.reliability.upper()]),
+            input_qos(options),
         )
         try:
             self.subscription = node.create_subscription(
