@@ -1,4 +1,4 @@
-"""What refinement gains on every pair of a network and a labelled set, on frames not fitted to."""
+"""What our labels gain on every pair of a network and a labelled set, on frames not fitted to."""
 
 from __future__ import annotations
 
@@ -20,12 +20,19 @@ LATENCY = 3  # frames that the network takes, in the carried column
 Labeller = Callable[[Sample, float], np.ndarray]  # of a frame and its time
 
 
-def _labeller(pair: Pair, stream: bool = False, latency: int = 0, **settings: float) -> Labeller:
-    segmenter = segmenter_of(pair.model).with_settings(**settings)
-    segmenter = late_segmenter(segmenter, latency) if latency else segmenter
-    return lambda sample, time: (
-        segmenter(sample.bgr, time if stream else None, sample.scores).labels
-    )
+class _Ours:
+    """A `Labeller` that also notes whether each frame was proved optimal."""
+
+    def __init__(self, pair: Pair, stream: bool = False, latency: int = 0, **settings: float):
+        segmenter = segmenter_of(pair.model).with_settings(**settings)
+        self._segmenter = late_segmenter(segmenter, latency) if latency else segmenter
+        self._stream = stream
+        self.proved: list[bool] = []
+
+    def __call__(self, sample: Sample, time: float) -> np.ndarray:
+        result = self._segmenter(sample.bgr, time if self._stream else None, sample.scores)
+        self.proved.append(result.solution.optimal)
+        return result.labels
 
 
 def _network(sample: Sample, time: float) -> np.ndarray:
@@ -61,38 +68,52 @@ def stills() -> Rows:
     """Each frame alone."""
     table, with_crf = [], importlib.util.find_spec("pydensecrf")
     for pair in PAIRS:
-        network, ours, edgeless = score(pair, [_labeller(pair), _labeller(pair, smoothing=0)])
+        default = _Ours(pair)
+        network, ours, edgeless = score(pair, [default, _Ours(pair, smoothing=0)])
         gain, few = gains(network.confusion, ours.confusion), [np.nan, np.nan]
         if with_crf:
-            peers = [_labeller(pair), lambda sample, _: dense_crf(sample.bgr, sample.scores)]
+            peers: list[Labeller] = [
+                _Ours(pair),
+                lambda sample, _: dense_crf(sample.bgr, sample.scores),
+            ]
             first, *others = score(pair, peers, step=CRF_STEP)
             few = [gains(first.confusion, card.confusion).mean() for card in others]
         edges = gains(edgeless.confusion, ours.confusion).mean()
         boundary = (ours.boundary.value() or np.nan) - (network.boundary.value() or np.nan)
-        table.append([network.confusion.miou(), gain.mean(), gain.min(), boundary, edges, *few])
+        figures = gain.mean(), gain.min(), boundary, edges, *few
+        table.append([network.confusion.miou(), *figures, 100 * np.mean(default.proved)])
     head = [
         "Stills",
         "Network's mIoU",
         "Gain",
         "Worst class",
         "Boundary F",
-        "Of the gain, the edges'",
+        "Gain from the edges",
     ]
     names, rows = [*map(str, PAIRS), "mean"], [*table, np.mean(table, 0)]
     body = [
-        [name, number(row[0]), *map(_signed, row[1:])]
+        [name, number(row[0]), *map(_signed, row[1:-1]), number(row[-1], 1)]
         for name, row in zip(names, rows, strict=True)
     ]
-    return [[*head, f"Gain on every {CRF_STEP}th frame", "DenseCRF's there"], *body]
+    return [
+        [
+            *head,
+            f"Gain on every {CRF_STEP}th frame",
+            "DenseCRF's gain on those",
+            "Proved optimal %",
+        ],
+        *body,
+    ]
 
 
 def videos(split: str = "val") -> Rows:
     """With `temporal` on, and with the results of a late network carried."""
-    head = ["Videos", "Gain", "Worst class", "Network's flicker %", "Ours", "People's recall %"]
-    rows = [[*head, "Ours", f"Gain, carried from {LATENCY} frames late"]]
+    head = ["Videos", "Gain", "Worst class", "Network's flicker %", "Our flicker %"]
+    recall = ["Network's recall of people %", "Our recall %"]
+    rows = [[*head, *recall, f"Gain, carried from {LATENCY} frames late"]]
     for pair in PAIRS:
         if pair.data == "davis" or (pair.data in RATES and split == "val"):
-            labellers = [_labeller(pair, True), _labeller(pair, True, LATENCY)]
+            labellers: list[Labeller] = [_Ours(pair, True), _Ours(pair, True, LATENCY)]
             network, ours, carried = score(pair, labellers, split, video=True)
             gain, classes = gains(network.confusion, ours.confusion), list(network.summary()["iou"])
             people = [classes.index(name) for name in PEOPLE if name in classes]

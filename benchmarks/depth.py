@@ -99,4 +99,7 @@ def cost() -> Rows:
     body = [
         [n, f"{t:.1f}", f"{t / alone:.2f}", f"{t / with_depth:.2f}"] for n, t in medians.items()
     ]
-    return [["640x480", "CPU ms", "Of the path without depth", "Of that with it"], *body]
+    return [
+        ["640x480", "CPU ms", "Ratio to the path without depth", "Ratio to the path with it"],
+        *body,
+    ]

@@ -156,6 +156,7 @@ def path() -> Rows:
             "150 classes at 128x128": Segmenter(_with_150_classes(Path(folder)), threads=1),
         }
     times: dict[str, list[float]] = {name: [] for name in ("OpenCV SLIC alone", *segmenters)}
+    solves: dict[str, list[float]] = {name: [] for name in segmenters}
     for index, bgr in enumerate(frames):
         for name, segmenter in segmenters.items():
             network = segmenter.network
@@ -164,14 +165,22 @@ def path() -> Rows:
             result = segmenter(bgr, index / 15, network.decode(*outputs))
             if result.evidence_age_ms or "carried" not in name:
                 times[name].append(time.process_time() - began)
+                solves[name].append(result.timings_ms["solve"])
         began = time.process_time()
         _opencv_slic(bgr, False)
         times["OpenCV SLIC alone"].append(time.process_time() - began)
     cv2.setNumThreads(threads)
     medians = {name: 1e3 * float(np.median(values)) for name, values in times.items()}
     slic, bundled = medians["OpenCV SLIC alone"], medians["bundled"]
-    body = [[n, f"{t:.1f}", f"{t / slic:.3f}", f"{t / bundled:.2f}"] for n, t in medians.items()]
-    return [["640x480", "CPU ms", "Of SLIC's", "Of the bundled model's"], *body]
+    shares = {name: f"{np.median(ms) / medians[name]:.3f}" for name, ms in solves.items()}
+    body = [
+        [n, f"{t:.1f}", f"{t / slic:.3f}", f"{t / bundled:.2f}", shares.get(n, "-")]
+        for n, t in medians.items()
+    ]
+    return [
+        ["640x480", "CPU ms", "Ratio to SLIC", "Ratio to the bundled model", "The solve's share"],
+        *body,
+    ]
 
 
 def _with_150_classes(folder: Path) -> Path:

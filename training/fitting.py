@@ -13,7 +13,7 @@ import torch
 from torch import nn
 
 from fuses_ros.mrf import PottsMRF, solve
-from fuses_ros.vision.potentials.learned import EDGE_SCALE
+from fuses_ros.vision.potentials.learned import COST_SHARE, EDGE_SCALE, EDGE_SHARE
 
 from .region_graphs import RegionGraph
 
@@ -32,7 +32,13 @@ SHRINKAGE = 1.5e-4  # the weight of the adjustments' mean square
 
 # Features that a whole frame or class shares would let the model recognise a drive. They get noise.
 JITTER = 0.4  # in standard deviations
-FRAMEWIDE_OF_CANDIDATES = (*range(8, 18), *range(19, 23), *range(35, 41))  # the last with depth
+FRAMEWIDE_OF_CANDIDATES = (
+    *range(8, 18),
+    *range(19, 23),
+    25,
+    26,
+    *range(39, 45),
+)  # the last with depth
 FRAMEWIDE_OF_EDGES = (2, 11, 12, 13, 14, 16)
 
 
@@ -118,15 +124,23 @@ class Potentials(nn.Module):
         self.edge = Perceptron(torch.cat([b.of_edges for b in examples]), FRAMEWIDE_OF_EDGES)
         nn.init.zeros_(self.region.layers[-1].weight)
         nn.init.zeros_(self.edge.layers[-1].weight)
+        self._cost_share = self._edge_share = 1.0
+
+    def as_used(self) -> Potentials:
+        """A copy that has only the shares of its terms that the package applies to colour."""
+        used = copy.deepcopy(self)
+        used._cost_share, used._edge_share = COST_SHARE, EDGE_SHARE
+        return used
 
     def terms(self, batch: Batch) -> tuple[torch.Tensor, ...]:
         """The candidates' costs and the edges' weights; then the adjustments and the log odds."""
         adjustments = (
             ADJUSTMENT_SCALE * self.region(batch.of_candidates) * batch.region_gate[:, None]
         )
-        unary = batch.costs.index_add(0, batch.open, adjustments) * batch.area[:, None]
+        costs = batch.costs.index_add(0, batch.open, self._cost_share * adjustments)
+        unary = costs * batch.area[:, None]
         log_odds = batch.log_odds + self.edge(batch.of_edges) * batch.edge_gate
-        weights = EDGE_SCALE * batch.lengths * nn.functional.softplus(log_odds)
+        weights = EDGE_SCALE * self._edge_share * batch.lengths * nn.functional.softplus(log_odds)
         return unary, weights, adjustments, log_odds
 
     @torch.no_grad()

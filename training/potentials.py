@@ -23,7 +23,8 @@ from .region_graphs import region_graphs, simulated_graphs
 
 COLOR_STEPS = 4000
 DEPTH_STEPS = 800  # a longer fit would learn the few frames with depth by heart
-DEPTH_MEMBERS = 5  # fits, each with its own seed, that are averaged
+COLOR_MEMBERS = 2  # fits, each with its own seed, that are averaged
+DEPTH_MEMBERS = 5
 DEPTH_RARE_FLOOR = 0.03  # indoors, a rare class is a few large objects, which would rule the fit
 
 
@@ -48,10 +49,11 @@ def leave_out(tasks: Mapping[tuple[str, ...], Task], steps: int, seed: int) -> N
     reported = {(p.model, p.data): Task(region_graphs(p, "val")) for p in PAIRS}
 
     def gains(model: Potentials, name: str) -> list[float]:
-        return [float(np.nanmean(t.gains(model))) for pair, t in reported.items() if name in pair]
+        used = model.as_used()
+        return [float(np.nanmean(t.gains(used))) for pair, t in reported.items() if name in pair]
 
     with_all = fit(tasks, steps, seed)
-    print("| Left out | Its pairs' gain with it | Without it | Their least without it |")
+    print("| Left out | Mean gain when fitted with it | When left out | Worst pair when left out |")
     for name in dict.fromkeys(name for names in zip(*reported, strict=True) for name in names):
         without = fit({key: task for key, task in tasks.items() if name not in key}, steps, seed)
         before, after = gains(with_all, name), gains(without, name)
@@ -76,9 +78,10 @@ def main() -> None:
     if args.leave_out:
         leave_out(tasks, steps, args.seed)
         return
-    members = [fit(tasks, steps, args.seed + n) for n in range(DEPTH_MEMBERS if args.depth else 1)]
+    count = DEPTH_MEMBERS if args.depth else COLOR_MEMBERS
+    members = [fit(tasks, steps, args.seed + n) for n in range(count)]
     batches = [batch for task in tasks.values() for batch in task.batches]
-    model = averaged(members, batches, args.seed) if args.depth else members[0]
+    model = averaged(members, batches, args.seed)
     save(model, args.output)
     for (network, name, kind), task in tasks.items():
         if not kind:

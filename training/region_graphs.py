@@ -133,7 +133,8 @@ def _graph(sample: Sample, from_model: np.ndarray, classes: int) -> RegionGraph:
     if frame.depth:
         adjustments, log_odds = color_terms(found)
         costs[found.open] += adjustments
-        inputs = depth_features(found, find_surfaces(regions, frame.depth), regions.edges)
+        surfaces = find_surfaces(regions, frame.depth)
+        inputs = depth_features(found, (adjustments, log_odds), surfaces, regions.edges)
     of_candidates, of_edges, region_gate, edge_gate = inputs
     features = of_candidates[:, : len(found.open) * CANDIDATES].T
     return RegionGraph(

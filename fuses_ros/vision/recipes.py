@@ -13,6 +13,7 @@ from .depth.image import Depth, InverseDepth, inverse_depth
 from .frame import Buffers, Planes, opponent_planes, resized
 from .mask import Mask
 from .potentials import default_problem, paper_problem
+from .potentials.steadiness import LastLabels
 from .regions import Regions, find_regions
 from .scores import MAX_CELLS, CostGrid, Scores
 from .snapping import snap
@@ -62,12 +63,17 @@ class DefaultRecipe:
         return Features(bgr, planes, ids, depth)
 
     def problem(
-        self, bgr: np.ndarray, image: Features, grid: CostGrid, timings: Timings
+        self,
+        bgr: np.ndarray,
+        image: Features,
+        grid: CostGrid,
+        timings: Timings,
+        last: LastLabels | None = None,
     ) -> tuple[Regions, PottsMRF]:
         """The regions, at the working size, and the problem that has a node for each."""
         regions = self.regions(bgr, image, grid, timings)
         with timings.stage("potentials"):
-            return regions, default_problem(regions, grid, self._settings, image.depth)
+            return regions, default_problem(regions, grid, self._settings, image.depth, last)
 
     def regions(
         self, bgr: np.ndarray, image: Features, grid: CostGrid, timings: Timings
@@ -110,7 +116,12 @@ class PaperRecipe(DefaultRecipe):
         return Features(bgr, planes, ids)
 
     def problem(
-        self, bgr: np.ndarray, image: Features, grid: CostGrid, timings: Timings
+        self,
+        bgr: np.ndarray,
+        image: Features,
+        grid: CostGrid,
+        timings: Timings,
+        last: LastLabels | None = None,
     ) -> tuple[Regions, PottsMRF]:
         with timings.stage("graph"):
             is_connected = self._method != "slic"  # as OpenCV's superpixels are

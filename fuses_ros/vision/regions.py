@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel, span
+from ..jit import inlined, kernel, span
 from ..mrf.graph import merged_edges
 from ..simd import FLOATS, load, splat, store
 from .placement import Taps, between, bilinear_taps, nearest_cells
@@ -16,7 +16,9 @@ from .sets import join, number_sets
 from .snapping import PixelVotes
 
 MAX_PACKED_RUN = 256  # pixels whose sum of bytes fits in 16 bits
-BLUE, GREEN, RED, LEAD, AREA, DOWN, ACROSS = range(7)  # the columns of a region's sums
+SUMS = 9
+# The columns of a region's sums.
+BLUE, GREEN, RED, LEAD, STEPS_ACROSS, STEPS_DOWN, AREA, DOWN, ACROSS = range(SUMS)
 
 
 class Regions(NamedTuple):
@@ -32,6 +34,8 @@ class Regions(NamedTuple):
         lead: (N,): the sum of its pixels' leads, as `PixelVotes` has them.
         edges: (M, 2): the pairs of regions that touch.
         lengths: (M,): of the border along each edge, in pixels.
+        texture: (N, 2): its pixels' mean absolute difference in green from the next pixel across,
+            and from the next one down, in grey levels.
     """
 
     runs: Runs
@@ -43,6 +47,7 @@ class Regions(NamedTuple):
     lead: np.ndarray
     edges: np.ndarray
     lengths: np.ndarray
+    texture: np.ndarray | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -79,6 +84,7 @@ class Regions(NamedTuple):
             of_run=index.astype(np.uint32)[self.of_run],
             edges=index.astype(self.edges.dtype)[self.edges[edges]],
             lengths=self.lengths[edges],
+            texture=None if self.texture is None else self.texture[kept],
             **{
                 name: getattr(self, name)[kept]
                 for name in ("column", "area", "centre", "color", "lead")
@@ -129,27 +135,37 @@ def find_regions(
     edges, lengths = merged_edges(len(sums), edges, lengths)
     area = sums[:, AREA]
     centre, color = sums[:, DOWN:] / (2 * area[:, None]), sums[:, :LEAD] / area[:, None]
-    return Regions(runs, of_run, classes, area, centre, color, sums[:, LEAD], edges, lengths)
+    texture = sums[:, STEPS_ACROSS:AREA] / area[:, None]
+    return Regions(
+        runs, of_run, classes, area, centre, color, sums[:, LEAD], edges, lengths, texture
+    )
 
 
 @kernel
 def _sum_pixels(
     runs: Runs, of_run: np.ndarray, count: int, bgr: np.ndarray, lead: np.ndarray
 ) -> np.ndarray:
-    """Each region's sums, (count, 7). bgr: (height, 3 * width)."""
-    sums, width = np.zeros((count, 7), np.int64), bgr.shape[1] // 3
+    """Each region's sums, (count, SUMS). bgr: (height, 3 * width)."""
+    sums, width = np.zeros((count, SUMS), np.int64), bgr.shape[1] // 3
     # Blue, green, red and the lead have 16 bits each of one number, which is summed along the row.
-    before, bits = np.zeros(width + 1, np.uint64), np.uint64(16)
+    # The two steps in green have 32 bits each of another.
+    (before, steps), bits = np.zeros((2, width + 1), np.uint64), np.uint64(16)
+    green = np.empty((2, width + 1), np.int16)  # this row and the next, in turns
+    _copy_green(bgr[0], green[0])
     for y in range(len(bgr)):
-        colors, leads = bgr[y], lead[y]
+        colors, leads, here, below = bgr[y], lead[y], green[y % 2], green[1 - y % 2]
+        _copy_green(bgr[min(y + 1, len(bgr) - 1)], below)
+        for x in range(width):
+            down, across = abs(below[x] - here[x]), abs(here[x + 1] - here[x])
+            steps[x + 1] = np.uint64(down) << np.uint64(32) | np.uint64(across)
         for x in range(width):
             packed = np.uint64(leads[x]) << bits | np.uint64(colors[3 * x + 2])
             packed = packed << bits | np.uint64(colors[3 * x + 1])
             before[x + 1] = packed << bits | np.uint64(colors[3 * x])
-        running = np.uint64(0)
+        running = running_steps = np.uint64(0)
         for x in range(width):
-            running += before[x + 1]
-            before[x + 1] = running
+            running, running_steps = running + before[x + 1], running_steps + steps[x + 1]
+            before[x + 1], steps[x + 1] = running, running_steps
         begin = np.uint64(0)
         for run in span(runs.first[y], runs.first[y + 1]):
             region, end = of_run[run], np.uint64(runs.end[run])
@@ -159,10 +175,21 @@ def _sum_pixels(
             sums[region, ACROSS] += pixels * np.int64(begin + end)
             while begin < end:
                 stop = min(end, begin + np.uint64(MAX_PACKED_RUN))
+                both = np.int64(steps[stop] - steps[begin])
+                sums[region, STEPS_ACROSS] += both & 0xFFFFFFFF
+                sums[region, STEPS_DOWN] += both >> 32
                 packed, begin = before[stop] - before[begin], stop
                 for k in range(4):
                     sums[region, k] += np.int64(packed >> bits * np.uint64(k)) & 0xFFFF
     return sums
+
+
+@inlined
+def _copy_green(row: np.ndarray, green: np.ndarray) -> None:
+    """From a row of BGR bytes, (3 * width,), into (width + 1,), with the last pixel twice."""
+    for x in range(len(green) - 1):
+        green[x] = row[3 * x + 1]
+    green[-1] = green[-2]
 
 
 @kernel
@@ -171,7 +198,7 @@ def _absorb_small(
 ) -> tuple[np.ndarray, ...]:
     """Merge each piece under `min_area` pixels into the nearest in colour of its own class.
 
-    classes: (pieces,). sums: (pieces, 7). edges: (M, 2). lengths: (M,). Returns each piece's
+    classes: (pieces,). sums: (pieces, SUMS). edges: (M, 2). lengths: (M,). Returns each piece's
     region, and then those four for the regions.
     """
     count = len(classes)
@@ -189,10 +216,10 @@ def _absorb_small(
     for i in range(count):
         join(merged, i, host[i])
     kept = number_sets(merged)
-    new_classes, new_sums = np.empty(kept, np.int32), np.zeros((kept, 7), np.int64)
+    new_classes, new_sums = np.empty(kept, np.int32), np.zeros((kept, SUMS), np.int64)
     for i in range(count):
         new_classes[merged[i]] = classes[i]
-        for k in range(7):
+        for k in range(SUMS):
             new_sums[merged[i], k] += sums[i, k]
     found = 0
     for e in range(len(edges)):

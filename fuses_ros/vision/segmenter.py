@@ -133,7 +133,7 @@ class Segmenter:
             with timings.stage("superpixels"):
                 image = recipe.features(bgr, readings)
             evidence = source.evidence(frame, timings)
-            regions, problem = recipe.problem(bgr, image, evidence.costs, timings)
+            regions, problem = recipe.problem(bgr, image, evidence.costs, timings, evidence.last)
             with timings.stage("solve"):
                 solution = solve(
                     problem, self.settings.solver, self._budget(evidence), recipe.refine

@@ -8,7 +8,7 @@ from ..jit import inlined
 
 
 @inlined
-def _root(parent: np.ndarray, i: int) -> int:
+def root(parent: np.ndarray, i: int) -> int:
     node = parent[i]
     while parent[node] != node:
         parent[node] = parent[parent[node]]
@@ -18,7 +18,7 @@ def _root(parent: np.ndarray, i: int) -> int:
 
 @inlined
 def join(parent: np.ndarray, i: int, j: int) -> None:
-    a, b = _root(parent, i), _root(parent, j)
+    a, b = root(parent, i), root(parent, j)
     parent[max(a, b)] = min(a, b)
 
 
@@ -27,7 +27,7 @@ def number_sets(parent: np.ndarray) -> int:
     """Replace each entry by its set's number, and count the sets. A parent precedes its child."""
     count = 0
     for i in range(len(parent)):
-        is_root = parent[i] == i
-        parent[i] = count if is_root else parent[parent[i]]
-        count += is_root
+        isroot = parent[i] == i
+        parent[i] = count if isroot else parent[parent[i]]
+        count += isroot
     return count

@@ -4,10 +4,13 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from fuses_ros.mrf import PottsMRF
-from fuses_ros.vision.potentials import features, learned, votes
+from fuses_ros.vision.potentials import features, learned, steadiness, texture, tree_votes, votes
 from fuses_ros.vision.potentials.perceptron import perceptron
+from fuses_ros.vision.stream.flow import Motion
 
 
 @pytest.mark.parametrize("which", [0, 1])
@@ -33,6 +36,64 @@ def test_the_votes_are_a_kernel_sum_over_a_fair_sample():
         expected = np.take_along_axis(weighted @ np.eye(4)[candidates[:, 0]], candidates, 1)
         assert np.corrcoef(found[..., scale].ravel(), expected.ravel())[0, 1] > 0.95
         assert found[..., scale].mean() == pytest.approx(expected.mean(), rel=0.1)
+
+
+@pytest.mark.parametrize("count", [1, 2, 30, 200])
+def test_tree_votes_are_sums_along_scipys_minimum_spanning_forest(count):
+    rng = np.random.default_rng(count)
+    pairs = np.unique(np.sort(rng.integers(count, size=(2 * count, 2))), axis=0)
+    edges = pairs[pairs[:, 0] != pairs[:, 1]].astype(np.int32)
+    # One distance to a bin, so that the forest is unique.
+    bins = (rng.permutation(tree_votes.DISTANCE_BINS - 1)[: len(edges)] + 0.5) / (
+        tree_votes.DISTANCE_BINS - 1
+    )
+    distances, mass = (bins / (1 - bins)).astype(np.float32), rng.random((count, 16), np.float32)
+    forest = csgraph.minimum_spanning_tree(sparse.coo_matrix((distances, edges.T), (count, count)))
+    tree = tree_votes.spanning_tree(edges, distances, count)
+    assert len(tree) == forest.nnz
+    expected = np.exp(-csgraph.shortest_path(forest, directed=False)) @ mass
+    np.testing.assert_allclose(tree_votes.tree_votes(tree, distances, mass), expected, rtol=1e-3)
+
+
+def test_texture_tells_stripes_from_a_flat_area_of_their_colour(segmenter, street):
+    bgr = np.full((240, 320, 3), 120, np.uint8)
+    bgr[:, :160:2], bgr[:, 1:160:2] = 100, 140
+    regions = segmenter(bgr).regions
+    textures, across = texture.region_textures(regions), regions.centre[:, 1]
+    striped, flat = across < 140, across > 180
+    assert textures[striped].min() > 0.5 and np.all(textures[flat, texture.STRENGTH] < -0.5)
+
+    own = (across > 160).astype(np.int32)
+    candidates, out = np.column_stack([own, 1 - own, 1 - own]), np.zeros((4, 3 * len(own)), "f4")
+    texture.candidate_textures(
+        textures, candidates, regions.area * 1.0, 2, np.arange(len(own)), out
+    )
+    mismatch = out.reshape(4, -1, 3)[:2, striped | flat]
+    assert mismatch[..., 0].max() < 0.4 < 0.6 < mismatch[..., 1].min()
+
+
+def test_a_region_prefers_the_label_that_the_flow_leads_to(segmenter, street):
+    result = segmenter(street[0][0])
+    regions, classes = result.regions, np.array([2, 5, 7], np.int32)
+    labels = np.full((240, 320), 255, np.uint8)  # masked on the left, and class 5 on the right
+    labels[:, 160:] = 5
+    flow, trust = np.zeros((60, 80, 2), np.float32), np.ones((60, 80), np.float32)
+    flow[..., 0], trust[:30] = 10, 0  # everything was 40 pixels to the right
+    common = regions._replace(column=np.zeros_like(regions.column))
+    costs = np.tile([0.0, 1.0, 4.0, np.inf], (len(regions.area), 1))
+    last = steadiness.LastLabels(labels, Motion(flow, trust), 3.0)
+    steadiness.prefer_last_labels(costs, np.ones(len(costs)), common, classes, last)
+    preferring = (regions.centre[:, 0] >= 120) & (regions.centre[:, 1] >= 120)
+    expected = np.where(preferring[:, None], [2.0, 0.0, 6.0, np.inf], [0.0, 1.0, 4.0, np.inf])
+    np.testing.assert_allclose(costs, expected, atol=1e-3)
+
+
+def test_changing_a_result_does_not_change_the_next_frame(segmenter, street):
+    other = segmenter.with_settings()
+    segmenter(street[0][0], 0.0)
+    other(street[0][0], 0.0).labels[:] = 9
+    first, second = (each(street[1][0], 0.1).problem.unary for each in (segmenter, other))
+    np.testing.assert_array_equal(first, second)
 
 
 def test_the_problem_is_one_that_the_checked_constructor_would_make(segmenter, street):

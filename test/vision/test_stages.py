@@ -84,6 +84,8 @@ def test_regions_are_the_connected_pieces(cut):
     regions, keys = find_regions(bgr, ids, votes, 0), (ids * 2 + votes.column)[:, :53]
     image = regions.paint(np.arange(len(regions.area), dtype=np.int32))
     assert len(regions.area) == sum(ndimage.label(keys == key)[1] for key in np.unique(keys))
+    green = np.pad(bgr[..., 1].astype(int), (0, 1), "edge")
+    steps = np.abs(np.diff(green, axis=1))[:-1], np.abs(np.diff(green, axis=0))[:, :-1]
     for region in range(len(regions.area)):
         mask = image == region
         assert ndimage.label(mask)[1] == 1 and len(np.unique(keys[mask])) == 1
@@ -92,6 +94,7 @@ def test_regions_are_the_connected_pieces(cut):
             votes.lead[:, :53][mask].sum(),
         )
         np.testing.assert_allclose(regions.color[region], bgr[mask].mean(0))
+        np.testing.assert_allclose(regions.texture[region], [step[mask].mean() for step in steps])
         np.testing.assert_allclose(regions.centre[region], np.argwhere(mask).mean(0) + 0.5)
 
 

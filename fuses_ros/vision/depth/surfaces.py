@@ -54,6 +54,22 @@ def find_surfaces(regions: Regions, depth: InverseDepth) -> Surfaces:
     return _fit_planes(moments[:-1], _with_neighbours(moments[:-1], regions.edges), regions.area)
 
 
+@inlined
+def relation(
+    point: np.ndarray, normal: np.ndarray, i: int, j: int
+) -> tuple[float, float, float, float]:
+    """How far region j is above i's plane and i above j's, their normals' cosine, their distance.
+
+    point, normal: (N, 3), as in `Surfaces`.
+    """
+    above_i = above_j = cosine = square = 0.0
+    for axis in range(3):
+        offset = point[j, axis] - point[i, axis]
+        above_i, above_j = above_i + offset * normal[i, axis], above_j - offset * normal[j, axis]
+        cosine, square = cosine + normal[i, axis] * normal[j, axis], square + offset * offset
+    return above_i, above_j, cosine, math.sqrt(square) + 1e-3
+
+
 class _Grid(NamedTuple):
     inverse: np.ndarray  # (rows, columns)
     across: np.ndarray  # x of each column's rays

@@ -18,6 +18,13 @@ from ..regions import Regions
 from ..scores import CostGrid
 from ..sets import join, number_sets
 from ..snapping import LEAD_STEPS
+from .texture import (
+    TEXTURE_EDGE_FEATURES,
+    TEXTURE_REGION_FEATURES,
+    candidate_textures,
+    edge_textures,
+    region_textures,
+)
 from .votes import KERNELS, look_alike_votes
 
 REFERENCE_PIXELS = 480 * 360
@@ -29,8 +36,10 @@ SETTLED_LEAD = 6.0  # a region whose class leads by this much keeps its costs as
 USUAL_UNCERTAINTY = 0.1  # the mean of exp(-lead / 2) in a frame whose uncertainty is 1
 MAX_UNCERTAINTY = 2.5
 VOTE_PRIOR_AREA = 100.0  # pixels of look-alikes at which their vote has half its strength
-VOTE_FEATURES = 23  # the first of a candidate's two features for each vote
-REGION_FEATURES, EDGE_FEATURES = VOTE_FEATURES + 2 * KERNELS, 22
+FIRST_TEXTURE, FIRST_EDGE_TEXTURE = 23, 22  # the rows at which the features from texture begin
+VOTE_FEATURES = FIRST_TEXTURE + TEXTURE_REGION_FEATURES  # and a candidate's two for each vote
+REGION_FEATURES = VOTE_FEATURES + 2 * KERNELS
+EDGE_FEATURES = FIRST_EDGE_TEXTURE + TEXTURE_EDGE_FEATURES
 
 
 class Nodes(NamedTuple):
@@ -96,6 +105,10 @@ def find_features(regions: Regions, grid: CostGrid) -> Features:
     _candidate_features(nodes, classes, shapes, unsettled, votes, frame, height, of_candidates)
     of_edges = np.zeros((EDGE_FEATURES, padded(len(lengths), FLOATS)), np.float32)
     contrast = _edge_features(nodes, classes, shapes, regions.edges, lengths, frame, of_edges)
+    textures, weight = region_textures(regions), nodes.area * nodes.lead / (nodes.lead + 1)
+    rows = of_candidates[FIRST_TEXTURE:VOTE_FEATURES]
+    candidate_textures(textures, nodes.candidates, weight, count, unsettled, rows)
+    edge_textures(textures, regions.edges, of_edges[FIRST_EDGE_TEXTURE:])
     return Features(nodes, classes, lengths, unsettled, of_candidates, of_edges, contrast)
 
 

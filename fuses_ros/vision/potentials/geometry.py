@@ -12,7 +12,8 @@ import numpy as np
 
 from ...jit import inlined, kernel
 from ...simd import FLOATS, load, maximum, splat, total
-from ..depth.surfaces import USUAL_DEPTH, Surfaces
+from ..depth.surfaces import USUAL_DEPTH, Surfaces, relation
+from .connections import CONNECTION_FEATURES, connection_features
 from .features import (
     CANDIDATES,
     EDGE_FEATURES,
@@ -38,8 +39,8 @@ SCALES = np.array(
 )
 KERNELS = len(SCALES)
 VOTE_FEATURES = 15  # the first of a candidate's two features for each vote
-DEPTH_REGION_FEATURES = REGION_FEATURES + VOTE_FEATURES + 2 * KERNELS
-DEPTH_EDGE_FEATURES = EDGE_FEATURES + 12
+DEPTH_REGION_FEATURES = REGION_FEATURES + VOTE_FEATURES + 2 * KERNELS + CONNECTION_FEATURES
+DEPTH_EDGE_FEATURES = EDGE_FEATURES + 13
 FULL_COVERAGE = 0.5  # the share of a region's pixels with a reading from which depth counts fully
 _FALLOFF = (-1 / (8 * SCALES**2)).astype(np.float32)
 UPNESS, HEIGHT, ROUGHNESS = range(3)
@@ -62,7 +63,10 @@ class _Classes(NamedTuple):
     deviation: np.ndarray  # (K, 3)
 
 
-def depth_features(color: Features, surfaces: Surfaces, edges: np.ndarray) -> DepthFeatures:
+def depth_features(
+    color: Features, terms: tuple[np.ndarray, np.ndarray], surfaces: Surfaces, edges: np.ndarray
+) -> DepthFeatures:
+    """`terms` are what colour gave: the candidates' adjustments, and the edges' log odds."""
     nodes, count = color.nodes, len(color.classes.area)
     weight = nodes.area * surfaces.coverage * (nodes.lead + 0.1) / (nodes.lead + 1)
     look = np.column_stack([surfaces.point, surfaces.normal, surfaces.height, nodes.look[:, 2:]])
@@ -74,6 +78,8 @@ def depth_features(color: Features, surfaces: Surfaces, edges: np.ndarray) -> De
     _candidate_features(
         nodes, surfaces, classes, color.open, votes, of_candidates[REGION_FEATURES:]
     )
+    connection_features(color, terms[0], surfaces, edges, of_candidates[-CONNECTION_FEATURES:])
+    of_edges[-1, : len(edges)] = terms[1] / 4
     gate = np.minimum(surfaces.coverage / np.float32(FULL_COVERAGE), 1)
     edge_gate = _edge_features(surfaces, gate, edges, of_edges[EDGE_FEATURES:])
     return DepthFeatures(of_candidates, of_edges, gate[color.open], edge_gate)
@@ -216,18 +222,11 @@ def _edge_features(
         i, j = np.uint32(edges[e, 0]), np.uint32(edges[e, 1])
         i, j = (i, j) if surfaces.height[i] < surfaces.height[j] else (j, i)  # i is the lower
         gates[e] = min(gate[i], gate[j])
-        above_i = above_j = cosine = square = np.float32(0)
-        for axis in range(3):
-            offset = point[j, axis] - point[i, axis]
-            above_i, above_j = (
-                above_i + offset * normal[i, axis],
-                above_j - offset * normal[j, axis],
-            )
-            cosine, square = cosine + normal[i, axis] * normal[j, axis], square + offset * offset
-        depth, distance = min(point[i, 2], point[j, 2]) + 1e-3, math.sqrt(square) + 1e-3
+        above_i, above_j, cosine, distance = relation(point, normal, i, j)
+        depth = min(point[i, 2], point[j, 2]) + 1e-3
         out[0, e] = _signed_squash(point[j, 2] - point[i, 2], 0.05 * depth)
         out[1, e], out[2, e] = abs(out[0, e]), squash(distance, 0.2)
-        out[3, e] = squash(math.sqrt(max(1 - float(cosine), 0.0)), 0.3)
+        out[3, e] = squash(math.sqrt(max(1 - cosine, 0.0)), 0.3)
         out[4, e] = squash(min(abs(above_i), abs(above_j)), 0.01 * depth)
         out[5, e] = squash(max(abs(above_i), abs(above_j)), 0.02 * depth)
         out[6, e] = _signed_squash(above_i + above_j, 0.3 * distance)  # positive in a hollow

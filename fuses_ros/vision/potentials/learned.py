@@ -34,33 +34,45 @@ from .features import (
 )
 from .geometry import DEPTH_EDGE_FEATURES, DEPTH_REGION_FEATURES, depth_features
 from .perceptron import Layers, perceptron
+from .steadiness import LastLabels, prefer_last_labels
 
 PARAMETERS = Path(__file__).with_name("parameters.npz")
 DEPTH_PARAMETERS = PARAMETERS.with_name("depth_parameters.npz")
 EDGE_SCALE = 4.0  # the cost of a pixel of border, for each unit of its softened log odds
+# The whole fit gains a little more on average, but single classes lose more in unseen places.
+COST_SHARE = 0.6  # of the adjustments as they were fitted, at the default `context`
+EDGE_SHARE = 0.7  # of the weight of an edge that has no depth, at the default `smoothing`
 CONTRAST_FLOOR = 0.1  # the share of a border's cost that no `edge_contrast` removes
 STARK_CONTRAST = 140.0  # grey levels between two regions, at which their edge's weight is halved
 AMPLE_SUPPORT = 0.2  # of the look-alike vote; a class with much more is not held back by `context`
 NO_SUPPORT = 0.02  # the root of a share of the vote
-UNSUPPORTED_COST = 0.3
+UNSUPPORTED_COST = 0.2  # log odds
 RARE_SHARE = 0.003  # of the frame; a class of this size is protected as one that is 2 pixels wide
 _USUAL = Settings()
 
 
 def default_problem(
-    regions: Regions, grid: CostGrid, settings: Settings, depth: InverseDepth | None = None
+    regions: Regions,
+    grid: CostGrid,
+    settings: Settings,
+    depth: InverseDepth | None = None,
+    last: LastLabels | None = None,
 ) -> PottsMRF:
     """Costs for each pixel of a region, and a weight for each pixel of its borders."""
     found = find_features(regions, grid)
     adjustments, log_odds = color_terms(found)
+    share = np.full(len(log_odds), EDGE_SHARE)
     if depth is not None:
-        more = depth_features(found, find_surfaces(regions, depth), regions.edges)
+        surfaces = find_surfaces(regions, depth)
+        more = depth_features(found, (adjustments, log_odds), surfaces, regions.edges)
         layers = read_parameters(DEPTH_PARAMETERS, (DEPTH_REGION_FEATURES, DEPTH_EDGE_FEATURES))
         of_regions, of_edges = _outputs(layers, more.of_candidates, more.of_edges, found)
-        adjustments += of_regions * more.region_gate[:, None]
+        adjustments += of_regions * (COST_SHARE * more.region_gate[:, None])
         log_odds += of_edges * more.edge_gate
+        share += (1 - EDGE_SHARE) * more.edge_gate
     softened = np.log1p(np.exp(np.minimum(log_odds, 30)))
-    weights = found.lengths * softened * (EDGE_SCALE * settings.smoothing / _USUAL.smoothing)
+    scale = EDGE_SCALE * settings.smoothing / _USUAL.smoothing
+    weights = found.lengths * softened * share * scale
     # The fit saw few thin things in stark contrast, and might otherwise smooth a wire away.
     weights /= 1 + np.square(found.contrast / STARK_CONTRAST**2)
     if settings.context != _USUAL.context:
@@ -70,6 +82,8 @@ def default_problem(
     if settings.thin_protection != _USUAL.thin_protection:
         _protect_thin(adjustments, weights, found, regions.edges, settings)
     costs = _unary(found.nodes, found.open, adjustments)
+    if last is not None:
+        prefer_last_labels(costs, found.nodes.area, regions, grid.classes, last)
     return PottsMRF.from_trusted(costs, len(grid.classes), regions.edges, weights)
 
 
@@ -77,7 +91,7 @@ def color_terms(found: Features) -> tuple[np.ndarray, np.ndarray]:
     """What colour adds to the candidates' costs, (open, CANDIDATES), and the edges' log odds."""
     layers = read_parameters(PARAMETERS)
     adjustments, log_odds = _outputs(layers, found.of_candidates, found.of_edges, found)
-    return _require_support(adjustments, found), log_odds
+    return _require_support(adjustments * np.float32(COST_SHARE), found), log_odds
 
 
 def _outputs(
@@ -113,9 +127,10 @@ def _require_support(adjustments: np.ndarray, found: Features) -> np.ndarray:
 
 
 def _with_context(adjustments: np.ndarray, found: Features, factor: float) -> np.ndarray:
-    """Less context fades the adjustments out. More adds a cost for classes without look-alikes."""
+    """Scale the adjustments, up to the whole fit. Past 1, classes without look-alikes cost more."""
+    adjustments = adjustments * np.float32(min(factor, 1 / COST_SHARE))
     if factor < 1:
-        return adjustments * np.float32(factor)
+        return adjustments
     support = np.square(found.of_candidates[VOTE_FEATURES + 2, : adjustments.size])
     lack = np.exp(support / -AMPLE_SUPPORT).reshape(adjustments.shape)
     return adjustments + np.float32(factor - 1) * _USUAL.context * lack

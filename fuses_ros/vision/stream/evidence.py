@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...settings import Settings
+from ..potentials.steadiness import LastLabels
 from ..scores import CostGrid
 from ..timing import Timings
 from . import TOO_OLD, temporal
@@ -28,6 +29,7 @@ class Evidence(NamedTuple):
     trust: np.ndarray | None = None  # in the flow that it came along, over the whole frame
     due: float = math.inf  # when the labels are, by `time.perf_counter`
     waited_because: str = ""  # why nothing could be carried to a frame that has a deadline
+    last: LastLabels | None = None  # which this frame's labels should stay near
 
 
 class Stills:
@@ -93,7 +95,9 @@ class Stream(Stills):
         self._answer: Answer | None = None
         self._costs: CostGrid | None = None
         self._scene, self._unasked, self._lack = 0, math.inf, ""
-        self._unrelated = self._last_began_scene = False
+        self._unrelated = self._last_began_scene = self._carried = False
+        self._labels: np.ndarray | None = None  # of the newest frame, once it has them
+        self._last_labels: np.ndarray | None = None  # of the frame before it
 
     def interrupt(self, arrived: float) -> None:
         """Say that a frame has come at this time. One that came earlier then stops waiting."""
@@ -106,6 +110,7 @@ class Stream(Stills):
             self._ask(frame)
 
     def track(self, frame: Frame) -> None:
+        self._last_labels, self._labels = self._labels, None
         if reason := self._track.add(frame):
             # Among cuts that follow each other, no newer frame could use this one's answer.
             unanswered = self._scene > 0 and self._answer is None
@@ -132,21 +137,30 @@ class Stream(Stills):
             self._track.forget(oldest, self._settings.max_evidence_age_ms)
         assert self._answer and self._costs
         answer, is_new, self._began = self._answer, self._answer is not known, time.perf_counter()
-        self._carried = answer.frame.number != frame.number
+        was_carried, self._carried = self._carried, answer.frame.number != frame.number
+        # Labels from older evidence would hold back what a late answer has newly found.
+        last = None if is_new and (was_carried or self._carried) else self._last()
         if not self._carried:
-            return Evidence(self._costs, answer.grid, answer, is_new, 0.0, None, due, waited)
+            return Evidence(self._costs, answer.grid, answer, is_new, 0.0, None, due, waited, last)
         with timings.stage("temporal"):
             motion = self._track.motion(frame.number, answer.frame.number)
             costs = temporal.carry(self._costs, motion)
         age = self._track.age_ms(answer.frame.number)
-        return Evidence(costs, costs, answer, is_new, age, motion.trust, due, waited)
+        return Evidence(costs, costs, answer, is_new, age, motion.trust, due, waited, last)
 
     def remember(self, labels: np.ndarray) -> None:
         if self._answer and self._costs and self._weight and not self._carried:
             if self._costs is self._answer.grid:  # which the frame's result keeps
                 self._costs = self._costs._replace(costs=self._costs.costs.copy())
             temporal.add_hysteresis(self._costs, labels, self._weight)
+        self._labels = labels.copy() if self._weight else None  # the caller may change its own
         self._rest.append(time.perf_counter() - self._began + PUBLISHING_SECONDS)
+
+    def _last(self) -> LastLabels | None:
+        motion = self._track.newest_motion()
+        if self._last_labels is None or motion is None:
+            return None
+        return LastLabels(self._last_labels, motion, temporal.LABEL_PREFERENCE * self._weight)
 
     def _ask(self, frame: Frame) -> None:
         # The caller may write its next frame into the same array while the network reads this one.

@@ -13,7 +13,8 @@ from ..placement import Placement, inverse, nearest_cells, to_cells
 from ..scores import MAX_COST, PADDING_COST, CostGrid
 from .flow import Motion
 
-HYSTERESIS = 2.2  # log odds by which a label comes to be preferred: a probability of 90 % beats it
+HYSTERESIS = 1.6  # log odds by which a cell comes to prefer its published label
+LABEL_PREFERENCE = 5.0  # the same for a region, before it is multiplied by the past's share
 CLEAR_LEAD = 4.0  # log odds; a label that leads by so much is not preferred further
 CUBIC = -0.75  # the parameter of Keys' kernel, as OpenCV has it
 MEMORY_CAP = 6.0  # the most that the past may hold against a class, so that it can be outvoted

@@ -62,6 +62,10 @@ class Track:
                 return
             self._steps.popleft()
 
+    def newest_motion(self) -> Motion | None:
+        """From the newest frame back to the one before it, unless that is of another scene."""
+        return self._steps[-1].motion
+
     def motion(self, newer: int, older: int) -> Motion:
         """From one frame that it holds back to an earlier one."""
         start, steps = older, []

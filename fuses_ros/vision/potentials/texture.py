@@ -1,0 +1,84 @@
+"""Features from texture: how well a region's matches that of each class, and of each neighbour.
+
+A region's texture is two numbers. Its strength is the mean log of its grey-level steps across and
+down, less the frame's mean, so that a camera's sharpness and noise matter little. Its direction is
+the log of their ratio: positive for upright stripes, and negative for level ones.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...jit import kernel
+from ..regions import Regions
+
+NOISE = 0.5  # grey levels, added to each step before its log is taken
+LEAST_VARIANCE = 0.04  # added to that of a class's texture
+KNOWN_AREA = 50.0  # pixels of a class at which its texture's features have half their size
+TEXTURE_REGION_FEATURES, TEXTURE_EDGE_FEATURES = 4, 3
+STRENGTH, DIRECTION = range(2)
+
+
+def region_textures(regions: Regions) -> np.ndarray:
+    """Each region's strength and direction, (N, 2) float32."""
+    textures = np.zeros((len(regions.area), 2), np.float32)
+    if regions.texture is not None:
+        across, down = np.log(regions.texture.astype(np.float32) + np.float32(NOISE)).T
+        strength = (across + down) / 2
+        textures[:, STRENGTH] = strength - (strength * regions.area).sum() / regions.area.sum()
+        textures[:, DIRECTION] = across - down
+    return textures
+
+
+@kernel
+def candidate_textures(
+    textures: np.ndarray,
+    candidates: np.ndarray,
+    weight: np.ndarray,
+    count: int,
+    unsettled: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill a column of `out`, (4, columns), for each candidate of each region of `unsettled`.
+
+    The rows are how far the region's strength and direction are from the class's, and then the
+    class's own. candidates: (N, 3), of `count` classes. weight: (N,), each region's area, and less
+    where its class is uncertain.
+    """
+    area, (mean, deviation) = np.full(count, 1e-6), np.zeros((2, count, 2))
+    for i in range(len(weight)):
+        k = candidates[i, 0]
+        area[k] += weight[i]
+        for axis in range(2):
+            mean[k, axis] += weight[i] * textures[i, axis]
+            deviation[k, axis] += weight[i] * textures[i, axis] ** 2
+    for k in range(count):
+        for axis in range(2):
+            mean[k, axis] /= area[k]
+            variance = deviation[k, axis] / area[k] - mean[k, axis] ** 2
+            deviation[k, axis] = math.sqrt(max(variance, 0.0) + LEAST_VARIANCE)
+    known = area / (area + KNOWN_AREA)
+    for row in range(len(unsettled)):
+        i = unsettled[row]
+        for n in range(candidates.shape[1]):
+            at, k = row * candidates.shape[1] + n, candidates[i, n]
+            for axis in range(2):
+                distance = abs(textures[i, axis] - mean[k, axis])
+                out[axis, at] = known[k] * distance / (distance + 1.5 * deviation[k, axis])
+                out[2 + axis, at] = known[k] * mean[k, axis]
+
+
+@kernel
+def edge_textures(textures: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
+    """Fill a column of `out`, (3, columns), for each of the edges, (M, 2).
+
+    The rows are how its two regions differ in strength and in direction, and their mean strength.
+    """
+    for e in range(len(edges)):
+        a, b = textures[np.uint32(edges[e, 0])], textures[np.uint32(edges[e, 1])]
+        strength, direction = abs(a[STRENGTH] - b[STRENGTH]), abs(a[DIRECTION] - b[DIRECTION])
+        out[0, e] = strength / (strength + np.float32(0.5))
+        out[1, e] = direction / (direction + np.float32(0.4))
+        out[2, e] = (a[STRENGTH] + b[STRENGTH]) * np.float32(0.25)
