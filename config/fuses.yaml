@@ -21,21 +21,21 @@
     solver: fuses
     # Time for the solver, bound included. 0: no limit.
     budget_ms: 20.0
-    # Reduce the problem first, and close the solver's gap afterwards.
+    # Reduce the MRF before the solver, and tighten its labels and bound afterwards.
     refine: true
-    # Restores things thinner than a cell of the network's output.
+    # Restores things that are thinner than one pixel of the network's output.
     sharpening: 1.5
     # Scales the learned cost of class borders. More removes more speckle.
     smoothing: 2.0
-    # More makes borders between unlike colours cost more.
+    # Higher values make a class border between unlike colours cost more.
     edge_contrast: 30.0
-    # More holds back classes without look-alikes. 0: no learned costs.
+    # Higher values penalise a class that no similar-looking region has. 0: no learned costs.
     context: 3.5
-    # How far thin or rare classes are spared those two.
+    # Higher values shield thin or rare classes from smoothing and context.
     thin_protection: 5.0
-    # Carry evidence from frame to frame along optical flow.
+    # Mix in the scores of past frames, moved along the optical flow.
     temporal: true
-    # How much the past counts in the evidence. More is steadier.
+    # How much past frames count in that mix. More is steadier.
     temporal_weight: 0.8
     # Seconds between frames after which the past is dropped.
     temporal_max_gap: 0.5
@@ -102,7 +102,7 @@
     # Any other than raw is added to the topic's name, as in depth/compressedDepth. One of raw,
     # compressedDepth, compressed.
     depth_transport: raw
-    # How long an image may wait for depth that has been coming that soon.
+    # The longest wait for an image's depth. It waits only if the last depth came so soon.
     depth_wait_ms: 10.0
     # WARN above this share of frames without depth.
     warn_no_depth: 0.25

@@ -45,7 +45,7 @@ class _Progress(_Timer):
             now = time.monotonic()
             if self.kernels == 1:
                 self._began = self._said = now
-                self._say("compiling kernels, once on this machine; this can take a minute")
+                self._say("compiling kernels that are not yet cached; this can take a minute")
             elif now - self._said >= PROGRESS_SECONDS:
                 self._said = now
                 module = started.data["dispatcher"].py_func.__module__.rpartition(".")[2]

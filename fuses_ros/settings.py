@@ -47,27 +47,31 @@ class Settings:
     budget_ms: float = setting(
         0.0, "Time for the solver, bound included. 0: no limit.", (0, 3_600_000)
     )
-    refine: bool = setting(True, "Reduce the problem first, and close the solver's gap afterwards.")
+    refine: bool = setting(
+        True, "Reduce the MRF before the solver, and tighten its labels and bound afterwards."
+    )
     sharpening: float = setting(
-        1.5, "Restores things thinner than a cell of the network's output.", (0, 5)
+        1.5, "Restores things that are thinner than one pixel of the network's output.", (0, 5)
     )
     smoothing: float = setting(
         2.0, "Scales the learned cost of class borders. More removes more speckle.", (0, 100)
     )
     edge_contrast: float = setting(
-        30.0, "More makes borders between unlike colours cost more.", (1, 500)
+        30.0, "Higher values make a class border between unlike colours cost more.", (1, 500)
     )
     context: float = setting(
         3.5,
-        "More holds back classes without look-alikes. 0: no learned costs.",
+        "Higher values penalise a class that no similar-looking region has. 0: no learned costs.",
         (0, 100),
     )
     thin_protection: float = setting(
-        5.0, "How far thin or rare classes are spared those two.", (0, 100)
+        5.0, "Higher values shield thin or rare classes from `smoothing` and `context`.", (0, 100)
     )
-    temporal: bool = setting(True, "Carry evidence from frame to frame along optical flow.")
+    temporal: bool = setting(
+        True, "Mix in the scores of past frames, moved along the optical flow."
+    )
     temporal_weight: float = setting(
-        0.8, "How much the past counts in the evidence. More is steadier.", (0, 0.98)
+        0.8, "How much past frames count in that mix. More is steadier.", (0, 0.98)
     )
     temporal_max_gap: float = setting(
         0.5, "Seconds between frames after which the past is dropped.", (0, 60)
@@ -168,7 +172,9 @@ class NodeSettings(SensorSettings):
         live=False,
     )
     depth_wait_ms: float = setting(
-        10.0, "How long an image may wait for depth that has been coming that soon.", (0, 1000)
+        10.0,
+        "The longest wait for an image's depth. It waits only if the last depth came so soon.",
+        (0, 1000),
     )
     warn_no_depth: float = setting(0.25, "WARN above this share of frames without depth.", (0, 1))
 

@@ -59,8 +59,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=IMAGE_TOPICS + CLOUD_TOPICS,
         default=["confidence"],
         metavar="NAME",
-        help=f"Besides labels: for a bag, {', '.join(IMAGE_TOPICS[1:])} (default confidence); "
-        f"and with depth, {', '.join(CLOUD_TOPICS)}.",
+        help=f"All that is written besides labels: for a bag, {', '.join(IMAGE_TOPICS[1:])}; "
+        f"and with depth, {', '.join(CLOUD_TOPICS)}. The default is confidence alone.",
     )
     add(
         "--rate",
@@ -127,7 +127,8 @@ def run(args: argparse.Namespace) -> int:
             tqdm.write(f"fuses: {problem if named else f'{job.name}: {problem}'}", sys.stderr)
         if outcome.status != "failed":
             verb = "labelled" if outcome.status == "done" else "skipped, already has"
-            tqdm.write(f"{job.name}: {verb} {outcome.frames} frames in {job.target}")
+            unit = "frame" if outcome.frames == 1 else "frames"
+            tqdm.write(f"{job.name}: {verb} {outcome.frames} {unit} in {job.target}")
         tally[
             "incomplete" if outcome.problems and outcome.status != "failed" else outcome.status
         ] += 1

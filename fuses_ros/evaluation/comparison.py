@@ -73,6 +73,7 @@ class Comparison:
 
         count, seconds = len(self._stats), self._times[-1] - self._times[0]
         proved = sum(stats["status"] == "optimal" for stats in self._stats)
+        cut = sum(stats["status"] == "budget" for stats in self._stats)
         latency, work = column("latency_ms"), np.median(column("total_ms"))
         dropped, rejected = (int(self._stats[-1].get(key, 0)) for key in ("dropped", "rejected"))
         lost = max(self.played - count - dropped - rejected, 0)
@@ -85,6 +86,7 @@ class Comparison:
             f"95th percentile {np.percentile(latency, 95):.1f} ms\n"
             f"Proved gap: mean {column('relative_gap').mean():.4%}; "
             f"{proved} of {count} frames proved optimal"
+            + (f"; for {cut} the solver ran out of time, which leaves a loose bound" if cut else "")
         )
 
     def _from_above(self, side: int) -> np.ndarray:

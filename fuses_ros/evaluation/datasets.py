@@ -183,14 +183,25 @@ def _line_up(
     unknown = [name for name, index in zip(mapped, indices, strict=True) if index == len(scored)]
     # One class may be the model's void, unless a labelled class is left over as well.
     if not renames and len(unknown) > (len(set(indices) - {len(scored)}) == len(scored)):
+        if mapped == list(numbered_classes(len(mapped))):
+            raise ValueError(
+                f"{source}: its labels have {len(scored)} classes, and the model has {len(mapped)} "
+                "without names; name them as `classes` in the model's YAML, or give a mapping"
+            )
         raise ValueError(
-            f"{source}: its labels have no class {', '.join(unknown[:6])}; give a mapping. "
-            f"Their classes are {', '.join(scored[:30])}"
+            f"{source}: its labels have no class {_some(unknown, 6)}; give a mapping: "
+            f"--mapping FILE, with lines such as `{unknown[0]}: {scored[0]}`. "
+            f"Their classes are {_some(scored, 30)}"
         )
     if truth_is_mapped:
         return scored, indices, np.arange(len(scored), dtype=np.uint16)
     of_truth = np.where(void, len(scored), np.cumsum(np.logical_not(void)) - 1).tolist()
     return scored, of_truth, np.array(indices, np.uint16)
+
+
+def _some(names: Sequence[str], most: int) -> str:
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
 
 
 def _index(target: str, classes: Sequence[str]) -> int:

@@ -33,6 +33,10 @@ def write_files(
 ) -> None:
     folder.mkdir()
     unique = UniqueNames()
+    if unwritten := [n for n in choices.topics if n in IMAGE_TOPICS and n not in Choices.topics]:
+        source.notes.append(
+            f"{', '.join(unwritten)}: written only for a bag; --overlay gives a video to look at"
+        )
     with _stats_file(folder / f"stats.{choices.stats}") as write_row:
         for frame in source:
             result, name = label(frame), f"{unique(Path(frame.name).stem)}.png"

@@ -25,7 +25,7 @@ NODE_ARGUMENTS: Arguments = {
     "image": ("image", "The camera's image topic."),
     "image_transport": ("", "raw or compressed. Empty: as the parameter file says."),
     "depth": ("", "Its depth topic, registered to the image. Giving it sets use_depth."),
-    "depth_transport": ("", "raw or compressedDepth. Empty: as the parameter file says."),
+    "depth_transport": ("", "raw, compressedDepth or compressed. Empty: as the parameters say."),
     "camera_info": ("", "Its CameraInfo topic. Empty: camera_info, beside the image topic."),
     "use_depth": ("", "Empty: true if depth is given, and else as the parameters say."),
     "model": ("", "An ONNX model. Empty: as the parameter file says, or the bundled one."),

@@ -41,6 +41,10 @@ class Buffers:
 
 def checked_image(image: np.ndarray) -> np.ndarray:
     """A grey, BGR or BGRA image as a contiguous BGR one."""
+    if image is None:
+        raise ValueError(
+            "the image must be a uint8 array, not None, which cv2.imread gives for a missing file"
+        )
     if not isinstance(image, np.ndarray) or image.dtype != np.uint8:
         raise ValueError(
             f"the image must be a uint8 array, not {getattr(image, 'dtype', type(image).__name__)}"

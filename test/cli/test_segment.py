@@ -53,7 +53,8 @@ def test_images_of_the_same_name_are_stills_that_do_not_collide(fuses, images, s
     assert rows[2]["source"] == "'=é 1.png" and float(rows[0]["lower_bound"]) <= float(
         rows[0]["energy"]
     )
-    fuses("segment", names[0], "-o", "one.png")
+    done = fuses("segment", names[0], "-o", "one.png", "--publish", "color")
+    assert "color: written only for a bag" in done.err and "labelled 1 frame in" in done.out
     np.testing.assert_array_equal(png("one.png"), png("out/x.png"))
 
 

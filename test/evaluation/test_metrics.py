@@ -5,6 +5,7 @@ import pytest
 from fuses_ros.evaluation.datasets import CITYSCAPES_IDS, open_dataset
 from fuses_ros.evaluation.metrics import BoundaryScore, Confusion, Flicker, FlowMaps
 from fuses_ros.vision import palettes
+from fuses_ros.vision.network.description import numbered_classes
 
 from ..media.images import blobs
 from .folders import write_labelled
@@ -78,8 +79,10 @@ def test_mappings_work_either_way_round(tmp_path):
     ]
     backward = open_dataset(folder, camvid, classes="cityscapes", mapping=mapping)
     assert backward.classes == camvid and backward.read(0)[1].tolist() == [[3, 10, 11]]
-    with pytest.raises(ValueError, match="give a mapping"):
+    with pytest.raises(ValueError, match=r"and \d+ more; give a mapping: --mapping FILE"):
         open_dataset(folder, cityscapes, classes="camvid")
+    with pytest.raises(ValueError, match="the model has 19 without names"):
+        open_dataset(folder, list(numbered_classes(19)), classes="camvid")
 
 
 def test_label_files(tmp_path):
