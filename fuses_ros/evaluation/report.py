@@ -46,9 +46,9 @@ def html_report(evaluation: Evaluation, classes: list[str]) -> str:
         _table(score_rows(results, TITLES)),
         f"<p>{escape(ignored_line(summary['ignored_percent']))}</p>",
         f"<h2>By class</h2>{_table(class_rows(results))}",
-        f"<h2>Where refinement helps most</h2><p>{key}</p>",
+        f"<h2>Where our labels gain most</h2><p>{key}</p>",
         *(_example(example, colors) for example in evaluation.best),
-        "<h2>Where it helps least</h2>" if evaluation.worst else "",
+        "<h2>Where they gain least</h2>" if evaluation.worst else "",
         *(_example(example, colors) for example in evaluation.worst),
     ]
     return "\n".join(parts) + "\n</html>\n"

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import cv2
@@ -93,7 +94,7 @@ class Gate:
     """The real network, which runs only when it is let."""
 
     def __init__(self, network):
-        self._network, self.seen, self._passes = network, [], threading.Semaphore(1)
+        self._network, self.seen, self._passes = network, [], threading.Semaphore(0)
 
     def __call__(self, bgr):
         self.seen.append(bgr)
@@ -109,7 +110,11 @@ def gated(segmenter, street):
     """A segmenter with a deadline that has had its first frame, and whose network now hangs."""
     segmenter = segmenter.with_settings(deadline_ms=5, max_evidence_age_ms=500)
     segmenter.network = Gate(segmenter.network)
-    assert segmenter(street[0][0], 0.0).waited_because == "the stream has just begun"
+    with ThreadPoolExecutor() as pool:
+        first = pool.submit(segmenter, street[0][0], 0.0)
+        soon(lambda: segmenter.stream.waiting_because)  # or a quick network might be in time
+        segmenter.network.let()
+    assert first.result().waited_because == "the stream has just begun"
     yield segmenter
     segmenter.network.let(99)
     assert wait_for_networks(60)

@@ -4,7 +4,7 @@ One adjusts the cost of each region's likeliest classes. The other gives each ed
 that its two regions belong together. `parameters.npz` was fitted by `training/potentials.py` to the
 `train` splits of CamVid, IDD Lite and NYU Depth V2 and to three clips of DAVIS, under six networks.
 With depth, a second pair from `depth_parameters.npz` adds to both, wherever there are readings.
-At their defaults the settings leave the model as it is, and each pushes it one way from there.
+At their defaults the settings apply a fixed share of the fit, and each pushes one way from there.
 """
 
 from __future__ import annotations
