@@ -79,7 +79,7 @@ def test_a_region_prefers_the_label_that_the_flow_leads_to(segmenter, street):
     labels[:, 160:] = 5
     flow, trust = np.zeros((60, 80, 2), np.float32), np.ones((60, 80), np.float32)
     flow[..., 0], trust[:30] = 10, 0  # everything was 40 pixels to the right
-    common = regions._replace(column=np.zeros_like(regions.column))
+    common = regions._replace(column=0 * regions.column, lead=0 * regions.lead)
     costs = np.tile([0.0, 1.0, 4.0, np.inf], (len(regions.area), 1))
     last = steadiness.LastLabels(labels, Motion(flow, trust), 3.0)
     steadiness.prefer_last_labels(costs, np.ones(len(costs)), common, classes, last)

@@ -202,6 +202,17 @@ def test_a_new_object_appears_at_once_and_leaves_no_ghost(segmenter, street, vis
         assert np.mean(labels[patch] == 9) == pytest.approx(float(present), abs=0.1), index
 
 
+@pytest.mark.parametrize("margin", [3, 6, 12])
+def test_the_past_never_hides_what_the_network_is_99_percent_sure_of(segmenter, street, margin):
+    bgr, truth = street[0]
+    for index in range(8):
+        segmenter(bgr, index / 15, scores := scores_of(truth, margin))
+    planes = scores.planes.copy()
+    planes[9, 45:57, 30:46] = margin + np.log(99)
+    labels = segmenter(bgr, 8 / 15, Scores(planes, scores.classes, logits=True)).labels
+    assert np.mean(labels[180:228, 120:184] == 9) > 0.7
+
+
 @pytest.mark.parametrize("event", ["gap", "backwards", "cut", "size", "still", "reset", "none"])
 def test_what_resets_the_past(segmenter, street, event):
     for index, (bgr, _) in enumerate(street[:4]):

@@ -12,7 +12,9 @@ import numpy as np
 
 from ...jit import kernel
 from ..regions import Regions
+from ..snapping import LEAD_STEPS
 from ..stream.flow import Motion
+from ..stream.temporal import FADE_FROM, FADE_TO
 
 RARE_SHARE = 0.006  # of the frame; a region of a class this rare heeds the last labels half as much
 LEAST_SHARE = 0.2  # of the preference, which is left against the rarest class
@@ -34,7 +36,10 @@ def prefer_last_labels(
     # A network sees small things only now and then, so the past gives way to a rare class.
     shares = np.bincount(regions.column, area / area.sum()) ** 2
     commonness = np.maximum(shares / (shares + RARE_SHARE**2), LEAST_SHARE)
-    amounts = area * (last.preference * commonness)[regions.column]
+    # It also gives way where the network is sure, as the past's costs do.
+    lead = regions.lead / (LEAD_STEPS * regions.area)
+    doubt = np.clip((FADE_TO - lead) / (FADE_TO - FADE_FROM), 0, 1)
+    amounts = area * doubt * (last.preference * commonness)[regions.column]
     _prefer(costs, amounts, regions.centre / regions.shape, classes, last.labels, *last.motion)
 
 
