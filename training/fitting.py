@@ -32,13 +32,8 @@ SHRINKAGE = 1.5e-4  # the weight of the adjustments' mean square
 
 # Features that a whole frame or class shares would let the model recognise a drive. They get noise.
 JITTER = 0.4  # in standard deviations
-FRAMEWIDE_OF_CANDIDATES = (
-    *range(8, 18),
-    *range(19, 23),
-    25,
-    26,
-    *range(39, 45),
-)  # the last with depth
+# Of the candidates' rows, 25 and 26 are from texture, and the last six from depth.
+FRAMEWIDE_OF_CANDIDATES = (*range(8, 18), *range(19, 23), 25, 26, *range(39, 45))
 FRAMEWIDE_OF_EDGES = (2, 11, 12, 13, 14, 16)
 
 

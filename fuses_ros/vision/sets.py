@@ -27,7 +27,7 @@ def number_sets(parent: np.ndarray) -> int:
     """Replace each entry by its set's number, and count the sets. A parent precedes its child."""
     count = 0
     for i in range(len(parent)):
-        isroot = parent[i] == i
-        parent[i] = count if isroot else parent[parent[i]]
-        count += isroot
+        is_root = parent[i] == i
+        parent[i] = count if is_root else parent[parent[i]]
+        count += is_root
     return count

@@ -13,7 +13,8 @@ import numpy as np
 from ...jit import kernel
 from ...simd import FLOATS, load, padded, splat, total
 from ..depth.surfaces import Surfaces, relation
-from .features import CANDIDATES, VOTE_PRIOR_AREA, Features, Nodes, squash
+from .features import CANDIDATES, VOTE_PRIOR_AREA, Features, Nodes
+from .statistics import squash
 from .tree_votes import spanning_tree, tree_votes
 
 WAYS = 3

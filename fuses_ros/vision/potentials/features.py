@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...jit import inlined, kernel
+from ...jit import kernel
 from ...simd import FLOATS, padded
 from ..regions import Regions
 from ..scores import CostGrid
 from ..sets import join, number_sets
 from ..snapping import LEAD_STEPS
+from .statistics import squash
 from .texture import (
     TEXTURE_EDGE_FEATURES,
     TEXTURE_REGION_FEATURES,
@@ -119,12 +120,6 @@ def frame_uncertainty(regions: Regions) -> float:
         float((uncertainty * regions.area).sum() / regions.area.sum()) / USUAL_UNCERTAINTY,
         MAX_UNCERTAINTY,
     )
-
-
-@inlined
-def squash(value: float, half: float) -> float:
-    """From 0 to 1, and one half at `half`."""
-    return value / (value + half)
 
 
 @kernel

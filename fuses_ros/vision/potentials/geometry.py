@@ -21,8 +21,8 @@ from .features import (
     VOTE_PRIOR_AREA,
     Features,
     Nodes,
-    squash,
 )
+from .statistics import class_moments, squash
 from .votes import sample_voters
 
 # For each vote, the distances within which regions count as alike. The columns are the distance
@@ -148,19 +148,11 @@ def _classes(nodes: Nodes, surfaces: Surfaces, weight: np.ndarray, count: int) -
 
     weight: (N,), each region's area with readings, and less where its class is uncertain.
     """
-    area, (mean, deviation) = np.full(count, 1e-6), np.zeros((2, count, 3))
+    traits = np.empty((len(weight), 3))
     for i in range(len(weight)):
-        k, rough = nodes.candidates[i, 0], squash(np.float64(surfaces.roughness[i]), 0.01)
-        area[k] += weight[i]
-        traits = np.float64(surfaces.upness[i]), np.float64(surfaces.height[i]), rough
-        for trait, value in enumerate(traits):
-            mean[k, trait] += weight[i] * value
-            deviation[k, trait] += weight[i] * value * value
-    for k in range(count):
-        for trait in range(3):
-            mean[k, trait] /= area[k]
-            variance = deviation[k, trait] / area[k] - mean[k, trait] ** 2
-            deviation[k, trait] = math.sqrt(max(variance, 0.0) + 0.01)
+        traits[i, UPNESS], traits[i, HEIGHT] = surfaces.upness[i], surfaces.height[i]
+        traits[i, ROUGHNESS] = squash(np.float64(surfaces.roughness[i]), 0.01)
+    area, mean, deviation = class_moments(traits, nodes.candidates[:, 0], weight, count, 0.01)
     return _Classes(area, mean, deviation)
 
 

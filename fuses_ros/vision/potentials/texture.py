@@ -7,12 +7,11 @@ the log of their ratio: positive for upright stripes, and negative for level one
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ...jit import kernel
 from ..regions import Regions
+from .statistics import class_moments, squash
 
 NOISE = 0.5  # grey levels, added to each step before its log is taken
 LEAST_VARIANCE = 0.04  # added to that of a class's texture
@@ -47,27 +46,16 @@ def candidate_textures(
     class's own. candidates: (N, 3), of `count` classes. weight: (N,), each region's area, and less
     where its class is uncertain.
     """
-    area, (mean, deviation) = np.full(count, 1e-6), np.zeros((2, count, 2))
-    for i in range(len(weight)):
-        k = candidates[i, 0]
-        area[k] += weight[i]
-        for axis in range(2):
-            mean[k, axis] += weight[i] * textures[i, axis]
-            deviation[k, axis] += weight[i] * textures[i, axis] ** 2
-    for k in range(count):
-        for axis in range(2):
-            mean[k, axis] /= area[k]
-            variance = deviation[k, axis] / area[k] - mean[k, axis] ** 2
-            deviation[k, axis] = math.sqrt(max(variance, 0.0) + LEAST_VARIANCE)
-    known = area / (area + KNOWN_AREA)
+    area, mean, deviation = class_moments(textures, candidates[:, 0], weight, count, LEAST_VARIANCE)
     for row in range(len(unsettled)):
         i = unsettled[row]
         for n in range(candidates.shape[1]):
             at, k = row * candidates.shape[1] + n, candidates[i, n]
+            known = squash(area[k], KNOWN_AREA)
             for axis in range(2):
                 distance = abs(textures[i, axis] - mean[k, axis])
-                out[axis, at] = known[k] * distance / (distance + 1.5 * deviation[k, axis])
-                out[2 + axis, at] = known[k] * mean[k, axis]
+                out[axis, at] = known * squash(distance, 1.5 * deviation[k, axis])
+                out[2 + axis, at] = known * mean[k, axis]
 
 
 @kernel
@@ -79,6 +67,5 @@ def edge_textures(textures: np.ndarray, edges: np.ndarray, out: np.ndarray) -> N
     for e in range(len(edges)):
         a, b = textures[np.uint32(edges[e, 0])], textures[np.uint32(edges[e, 1])]
         strength, direction = abs(a[STRENGTH] - b[STRENGTH]), abs(a[DIRECTION] - b[DIRECTION])
-        out[0, e] = strength / (strength + np.float32(0.5))
-        out[1, e] = direction / (direction + np.float32(0.4))
+        out[0, e], out[1, e] = squash(strength, 0.5), squash(direction, 0.4)
         out[2, e] = (a[STRENGTH] + b[STRENGTH]) * np.float32(0.25)
