@@ -18,6 +18,7 @@ from .class_files import ClassList, find_class_list, read_class_list
 from .label_files import COLOR, LARGEST_VALUE
 from .layouts import Layout, find_layout
 from .numbering import Numbering, shifted_by_one, survey
+from .tables import first_few
 
 # The label id of each of Cityscapes' nineteen scored classes. Its other ids are not scored.
 CITYSCAPES_IDS = (7, 8, 11, 12, 13, 17, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 31, 32, 33)
@@ -189,19 +190,14 @@ def _line_up(
                 "without names; name them as `classes` in the model's YAML, or give a mapping"
             )
         raise ValueError(
-            f"{source}: its labels have no class {_some(unknown, 6)}; give a mapping: "
+            f"{source}: its labels have no class {first_few(unknown, 6)}; give a mapping: "
             f"--mapping FILE, with lines such as `{unknown[0]}: {scored[0]}`. "
-            f"Their classes are {_some(scored, 30)}"
+            f"Their classes are {first_few(scored, 30)}"
         )
     if truth_is_mapped:
         return scored, indices, np.arange(len(scored), dtype=np.uint16)
     of_truth = np.where(void, len(scored), np.cumsum(np.logical_not(void)) - 1).tolist()
     return scored, of_truth, np.array(indices, np.uint16)
-
-
-def _some(names: Sequence[str], most: int) -> str:
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
 
 
 def _index(target: str, classes: Sequence[str]) -> int:

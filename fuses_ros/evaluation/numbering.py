@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .label_files import COLOR, LARGEST_VALUE, LabelImage, packed, read_label_image, value_name
+from .tables import first_few
 
 SURVEYED_FILES = 100  # spread over the set, which decide how all of it is read
 VOID_VALUES = (255, LARGEST_VALUE)
@@ -189,6 +190,6 @@ def _share(pixels: Mapping[int, int], among: Collection[int]) -> float:
 
 
 def _listed(values: Collection[int], seen: Histogram) -> str:
-    commonest = sorted(values, key=lambda value: -seen[value])[:NAMED]
-    shown = [f"{value_name(v)} ({100 * seen[v] / seen.total():.3g} %)" for v in commonest]
-    return ", ".join(shown) + f" and {len(values) - NAMED} more" * (len(values) > NAMED)
+    commonest = sorted(values, key=lambda value: -seen[value])
+    whole = seen.total()
+    return first_few([f"{value_name(v)} ({100 * seen[v] / whole:.3g} %)" for v in commonest], NAMED)

@@ -50,9 +50,14 @@ def markdown(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def first_few(items: Sequence[str], most: int) -> str:
+    """Up to `most` of the items with commas between them, and how many more there are."""
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
 def ignored_line(ignored: dict[str, float]) -> str:
     """A sentence on the label values that were not scored, given their percent of the pixels."""
     listed = [f"{value} ({percent:.3g} %)" for value, percent in ignored.items()]
-    more = f" and {len(listed) - 20} more" * (len(listed) > 20)
-    values = ", ".join(listed[:20]) or "none"
-    return f"Ignored label values, with their share of the pixels: {values}{more}."
+    values = first_few(listed, 20) or "none"
+    return f"Ignored label values, with their share of the pixels: {values}."
