@@ -27,6 +27,9 @@ from .parameters import QOS_OVERRIDES
 
 CLOCK_PERIOD = 0.025  # as `ros2 bag play --clock`
 DISCOVERY_SECONDS = 1.0  # for a subscriber that we see to see us
+# A frame that follows a late one waits at least this share of their gap in the recording. In a
+# burst, a subscriber that keeps only the newest frame would drop the others.
+MIN_GAP_SHARE = 0.75
 
 
 class CameraNode(Node):
@@ -102,21 +105,16 @@ class CameraNode(Node):
         return len(self._source.problems)
 
     def _play(self) -> None:
-        due, clock, count = time.monotonic(), None, 0
+        due = sent = time.monotonic()
+        clock, count = None, 0
         for frame, now, gap in itertools.islice(self._frames(), self._settings.max_frames or None):
-            begun, due = due, max(due + gap, time.monotonic() - gap)  # after a stall, do not rush
-            while (left := due - time.monotonic()) > 0 and not self._stop.wait(
-                min(left, CLOCK_PERIOD)
-            ):
-                if clock is not None and now > clock:
-                    self._tick(
-                        clock
-                        + round((now - clock) * min((time.monotonic() - begun) / (due - begun), 1))
-                    )
+            due = max(due + gap, sent + MIN_GAP_SHARE * gap)
+            self._wait_until(due, clock, now)
             if self._stop.is_set():
                 return
             self._tick(clock := now)
-            self._publish(frame, self._header(frame, now))
+            header, sent = self._header(frame, now), time.monotonic()
+            self._publish(frame, header)
             count += 1
         name, played = self.get_fully_qualified_name(), {"played": str(count)}
         self._stats.publish(diagnostic_message(Header(), name, OK, "finished", played))
@@ -124,6 +122,14 @@ class CameraNode(Node):
             self._images.wait_for_all_acked(Duration(seconds=2))
         self._stop.wait(DISCOVERY_SECONDS)
         self.get_logger().info(f"played {count} frames")
+
+    def _wait_until(self, due: float, first_ns: int | None, last_ns: int) -> None:
+        """Sleep until `due` on the monotonic clock, while /clock runs from one time to the next."""
+        begun = time.monotonic()
+        while (left := due - time.monotonic()) > 0 and not self._stop.wait(min(left, CLOCK_PERIOD)):
+            if first_ns is not None and last_ns > first_ns:
+                share = min((time.monotonic() - begun) / (due - begun), 1)
+                self._tick(first_ns + round((last_ns - first_ns) * share))
 
     def _publish(self, frame: Frame, header: Header) -> None:
         """The image comes last, so that a subscriber never waits for its depth."""
