@@ -74,6 +74,7 @@ def _run(program: str, create: Callable[[], Any], uhd: bool = False) -> int:
             executor.spin_once(timeout_sec=0.1)
         except Exception as error:  # such as a lifecycle transition that does not exist
             node.get_logger().error(f"{type(error).__name__}: {error}", throttle_duration_sec=1)
+    gc.unfreeze()  # a node that is never collected would leave its segment in /dev/shm
     node.close()
     node.destroy_node()
     rclpy.try_shutdown()

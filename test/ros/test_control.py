@@ -1,6 +1,7 @@
 """Signals, lifecycle, parameters, time and health, over DDS."""
 
 import os
+import re
 import signal
 from pathlib import Path
 
@@ -47,6 +48,17 @@ def test_signals_end_it_cleanly(world, number, when):
         for _ in range(5):
             camera.send(FRAME)
     assert node.stop(number) == 0 and "Traceback" not in node.log
+
+
+def test_it_leaves_no_shared_memory_behind(world):
+    node = world.start()
+    held = [str(file.resolve()) for file in Path(f"/proc/{node.popen.pid}/fd").iterdir()]
+    # A process holds the lock file, NAME_el, of each segment that is its own.
+    segments = re.findall(r"(/dev/shm/fast(?:dds|rtps)_[0-9a-f]+)_el", " ".join(held))
+    if not segments:
+        pytest.skip("the middleware is not Fast DDS with shared memory")
+    assert node.stop() == 0
+    assert not [segment for segment in segments if Path(segment).exists()]
 
 
 @pytest.mark.parametrize(
