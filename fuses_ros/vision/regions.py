@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,14 @@ import numpy as np
 from ..jit import inlined, kernel, span
 from ..mrf.graph import merged_edges
 from ..simd import FLOATS, load, splat, store
-from .placement import Taps, between, bilinear_taps, nearest_cells
+from .placement import Placement, Taps, between, bilinear_taps, nearest_cells
 from .runs import CLASS_BITS, Runs, connect, find_borders, find_runs
 from .scores import CostGrid
 from .sets import join, number_sets
 from .snapping import PixelVotes
 
 MAX_PACKED_RUN = 256  # pixels whose sum of bytes fits in 16 bits
+PAINTED_AT_ONCE = 4 * FLOATS  # pixels: more than most runs have, so that branches are predicted
 SUMS = 9
 # The columns of a region's sums.
 BLUE, GREEN, RED, LEAD, STEPS_ACROSS, STEPS_DOWN, AREA, DOWN, ACROSS = range(SUMS)
@@ -55,9 +57,9 @@ class Regions(NamedTuple):
 
     def paint(self, values: np.ndarray, hidden: int = 0) -> np.ndarray:
         """The image in which each region has its value, and masked pixels `hidden`; below 2^24."""
-        image = np.empty(self.shape[0] * self.shape[1] + FLOATS, values.dtype)
+        image = np.empty(self.shape[0] * self.shape[1] + PAINTED_AT_ONCE, values.dtype)
         _paint(self.runs, self.of_run, np.append(values, hidden).astype(np.float32), image[None])
-        return image[:-FLOATS].reshape(self.shape)
+        return image[:-PAINTED_AT_ONCE].reshape(self.shape)
 
     def enlarged(self, shape: tuple[int, ...]) -> Regions:
         """The same regions in a larger image. Areas and lengths are scaled, not counted again."""
@@ -93,10 +95,9 @@ class Regions(NamedTuple):
 
     def pool_costs(self, grid: CostGrid) -> np.ndarray:
         """Each region's summed costs, a pixel taking those of the cell that it lies in."""
-        rows, columns = map(nearest_cells, grid.shape, self.shape, grid.placement)
-        ends = np.searchsorted(columns, columns, "right")
         sums = np.zeros((len(self.area) + 1, grid.costs.shape[1]), np.float32)
-        _pool_cells(self.runs, self.of_run, grid.costs, rows * grid.shape[1], columns, ends, sums)
+        cells = _cells_of_pixels(grid.shape, self.shape, grid.placement)
+        _pool_cells(self.runs, self.of_run, grid.costs, *cells, sums)
         return sums[:-1, : len(grid.classes)]
 
     def mean_probabilities(self, grid: CostGrid) -> np.ndarray:
@@ -203,15 +204,20 @@ def _absorb_small(
     """
     count = len(classes)
     host, host_distance = np.arange(count), np.full(count, np.inf)
-    for e in range(len(edges)):
-        a, b = edges[e, 0], edges[e, 1]
-        small, large = (a, b) if sums[a, AREA] < sums[b, AREA] else (b, a)
-        if sums[small, AREA] < min_area and classes[a] == classes[b]:
-            distance = 0.0
-            for k in range(BLUE, RED + 1):
-                distance += (sums[a, k] / sums[a, AREA] - sums[b, k] / sums[b, AREA]) ** 2
-            if distance < host_distance[small]:
-                host[small], host_distance[small] = large, distance
+    area, color = sums[:, AREA].copy(), np.empty((count, 3))
+    for i in range(count):
+        for k in range(BLUE, RED + 1):
+            color[i, k] = sums[i, k] / area[i]
+    for e in range(len(edges)):  # without branches, which would be mispredicted
+        a, b = np.uint32(edges[e, 0]), np.uint32(edges[e, 1])
+        small, large = (a, b) if area[a] < area[b] else (b, a)
+        distance = 0.0
+        for k in range(3):
+            distance += (color[a, k] - color[b, k]) ** 2
+        old, least = host[small], host_distance[small]
+        nearer = (area[small] < min_area) & (classes[a] == classes[b]) & (distance < least)
+        host[small] = old + (np.int64(large) - old) * nearer
+        host_distance[small] = min(least, distance if nearer else np.inf)
     merged = np.arange(count).astype(np.uint32)
     for i in range(count):
         join(merged, i, host[i])
@@ -231,17 +237,31 @@ def _absorb_small(
 
 @kernel
 def _paint(runs: Runs, of_run: np.ndarray, values: np.ndarray, flat: np.ndarray) -> None:
-    """Write each region's value, (regions + 1,), into `flat`, (1, height * width + FLOATS).
+    """Write each region's value, (regions + 1,), into `flat`, (1, pixels + PAINTED_AT_ONCE).
 
-    A run's last vector spills into the following runs, which are painted after it.
+    A run spills into the following runs, which are painted after it.
     """
     position = 0
     for y in range(len(runs.first) - 1):
         row = position
         for run in span(runs.first[y], runs.first[y + 1]):
-            for x in range(position, row + runs.end[run], FLOATS):
-                store(flat, 0, x, splat(values[of_run[run]]))
-            position = row + runs.end[run]
+            value, end = splat(values[of_run[run]]), row + runs.end[run]
+            while position < end:
+                for x in range(0, PAINTED_AT_ONCE, FLOATS):
+                    store(flat, 0, position + x, value)
+                position += PAINTED_AT_ONCE
+            position = end
+
+
+@functools.lru_cache(8)
+def _cells_of_pixels(
+    grid: tuple[int, int], image: tuple[int, int], placement: Placement
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The `rows`, `columns`, `widths` and `past` of `_pool_cells`."""
+    rows, columns = map(nearest_cells, grid, image, placement)
+    widths = np.bincount(columns, minlength=grid[1])
+    past = np.arange(1, image[1] + 1) - (np.cumsum(widths) - widths)[columns]
+    return rows, columns.astype(np.uint32), widths.astype(np.float32), past.astype(np.float32)
 
 
 @kernel
@@ -251,18 +271,30 @@ def _pool_cells(
     costs: np.ndarray,
     rows: np.ndarray,
     columns: np.ndarray,
-    ends: np.ndarray,
+    widths: np.ndarray,
+    past: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Pixel (y, x) lies in the cell `rows[y] + columns[x]`, which ends before pixel `ends[x]`."""
+    """Add each run's costs, as a difference of sums along its row, to its region's row of `sums`.
+
+    Pixel (y, x) lies in the cell (rows[y], columns[x]), and ends `past[x]` pixels into it.
+    `widths` has each column's pixels. costs: (cells, padded classes).
+    """
+    before = np.empty((len(widths), costs.shape[1]), np.float32)  # the sums left of each cell
     for y in range(len(rows)):
-        x, run = np.uint64(0), np.uint64(runs.first[y])
-        while x < np.uint64(len(columns)):
-            end = np.uint64(min(runs.end[run], ends[x]))
-            region, cell, pixels = of_run[run], rows[y] + columns[x], np.int32(end - x)
-            for k in range(0, costs.shape[1], FLOATS):
-                store(sums, region, k, load(sums, region, k) + load(costs, cell, k) * pixels)
-            x, run = end, run + np.uint64(end == np.uint64(runs.end[run]))
+        first_cell = rows[y] * len(widths)
+        for k in range(0, costs.shape[1], FLOATS):
+            running = splat(np.float32(0))
+            for u in range(len(widths) if y == 0 or rows[y] != rows[y - 1] else 0):
+                store(before, u, k, running)
+                running += load(costs, first_cell + u, k) * widths[u]
+            previous = splat(np.float32(0))
+            for run in span(runs.first[y], runs.first[y + 1]):
+                x, region = np.uint32(runs.end[run] - 1), of_run[run]
+                u = np.int64(columns[x])
+                running = load(before, u, k) + load(costs, first_cell + u, k) * past[x]
+                store(sums, region, k, load(sums, region, k) + (running - previous))
+                previous = running
 
 
 @kernel

@@ -31,6 +31,7 @@ from .scores import CostGrid
 TAPS = 4
 REACH = 0.75  # the deviation of the spatial Gaussian, in cells
 COLOR_SCALE = 12.0  # the colour difference at which a cell's weight is halved, in grey levels
+CLEAR_LEAD = 2.5  # log odds; between four cells that one class leads by so much, it has every pixel
 LEAD_STEPS = 16  # a lead is stored as a byte, in sixteenths of a unit of cost
 
 
@@ -157,7 +158,8 @@ def _upsample(
             )
             if top == bottom or left == right:
                 continue
-            count = _contenders(cells.winner, v, u, contenders)
+            contenders[0] = cells.winner[min(v, height - 1), min(u, width - 1)]
+            count = 1 if _is_clear(cells, v, u) else _contenders(cells.winner, v, u, contenders)
             if count == 1:
                 lead = (
                     cells.lead[min(v, height - 1), min(u, width - 1)]
@@ -219,6 +221,19 @@ def _upsample(
                     store(
                         votes.lead, y, x, minimum((second - least) / mass * LEAD_STEPS + 0.5, 255.0)
                     )
+
+
+@inlined
+def _is_clear(cells: _Cells, v: int, u: int) -> bool:
+    """Whether one class leads by `CLEAR_LEAD` in all of the 2x2 cells that end at (v, u)."""
+    height, width = cells.winner.shape
+    rows = np.uint64(max(v - 1, 0)), np.uint64(min(v, height - 1))
+    columns = np.uint64(max(u - 1, 0)), np.uint64(min(u, width - 1))
+    clear, first = True, cells.winner[rows[0], columns[0]]
+    for row in rows:
+        for column in columns:
+            clear &= (cells.winner[row, column] == first) & (cells.lead[row, column] >= CLEAR_LEAD)
+    return clear
 
 
 @inlined

@@ -56,6 +56,8 @@ def _prefer(
     """places: (N, 2), each region's centre, down and across, as shares of the frame."""
     (height, width), (rows, columns) = labels.shape, trust.shape
     for i in range(len(costs)):
+        if amounts[i] == 0:  # as for most regions
+            continue
         v, u = int(places[i, 0] * rows), int(places[i, 1] * columns)
         y = (places[i, 0] + flow[v, u, 1] / rows) * height
         x = (places[i, 1] + flow[v, u, 0] / columns) * width
