@@ -75,7 +75,8 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError(f"{args.input} would be written over; choose another --output")
     segmenter, synthetic = Segmenter(**settings), isinstance(source, Synthetic)
     limit = args.max_frames or (WEBCAM_FRAMES if source.live else None)
-    comparison = Comparison(segmenter.colors, "camera (synthetic)" if synthetic else "camera")
+    title = "camera (synthetic)" if synthetic else "camera"
+    comparison = Comparison(segmenter.colors, title, segmenter.classes)
     comparison.shows_cloud = source.has_depth and not args.no_depth
     segmenter.warm_up(comparison.shows_cloud)
     if args.no_ros or not ros_is_installed():

@@ -18,6 +18,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..settings import CLOUD_TOPICS, IMAGE_TOPICS, Settings
+from ..wording import counted
 from .arguments import (
     add_depth,
     add_force,
@@ -127,8 +128,7 @@ def run(args: argparse.Namespace) -> int:
             tqdm.write(f"fuses: {problem if named else f'{job.name}: {problem}'}", sys.stderr)
         if outcome.status != "failed":
             verb = "labelled" if outcome.status == "done" else "skipped, already has"
-            unit = "frame" if outcome.frames == 1 else "frames"
-            tqdm.write(f"{job.name}: {verb} {outcome.frames} {unit} in {job.target}")
+            tqdm.write(f"{job.name}: {verb} {counted(outcome.frames)} in {job.target}")
         tally[
             "incomplete" if outcome.problems and outcome.status != "failed" else outcome.status
         ] += 1

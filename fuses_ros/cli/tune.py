@@ -14,6 +14,7 @@ from pathlib import Path
 
 from ..files import to_json, write_text
 from ..settings import Settings, parameter_file
+from ..wording import counted
 from .arguments import (
     add_dataset,
     add_force,
@@ -106,7 +107,7 @@ def run(args: argparse.Namespace) -> None:
         + ", ".join(f"{name} {value:g}" for name, value in fitted_weights.items())
     )
     print(
-        f"\nOn the {len(held_out)} frames that were held out:\n\n"
+        f"\nOn the {counted(len(held_out))} held out:\n\n"
         f"{tables.markdown(tables.score_rows(results, TITLES))}\n\n"
         f"{tables.ignored_line(dataset.ignored())}"
     )

@@ -14,6 +14,7 @@ from ..files import staged
 from ..media.writing import VideoWriter, write_image
 from ..vision import drawing
 from ..vision.segmenter import Segmenter
+from ..wording import counted
 from .latency import LateLabels
 
 VIDEO, PICTURE = FILES = ("demo.mp4", "demo.png")
@@ -24,7 +25,9 @@ PICTURE_FRAME = 32  # late enough for the past to count
 
 
 class Comparison:
-    def __init__(self, colors: np.ndarray, camera_title: str):
+    def __init__(self, colors: np.ndarray, camera_title: str, classes: Sequence[str] = ()):
+        """With the names of the `classes`, the camera's panel lists those seen so far."""
+        self._classes, self._areas = classes, np.zeros(len(classes))
         self._colors, self._titles = colors, (camera_title, "network alone", "refined")
         self._images: list[np.ndarray] = []
         self.played = 0  # by the camera, if it has said
@@ -59,7 +62,7 @@ class Comparison:
 
     def record_late(self, segmenter: Segmenter, latency: int, folder: Path, rate: float) -> None:
         """The first recorded frames again, as if the network took `latency` frames."""
-        late, slow = LateLabels(segmenter, latency), f"a network that takes {latency} frames"
+        late, slow = LateLabels(segmenter, latency), f"a network that takes {counted(latency)}"
         titles = self._titles[0], f"waiting for {slow}", "the same network, with deadline_ms"
         rows = (
             self._side_by_side(titles, bgr, *late(bgr, n / rate, segmenter.network(bgr))[1:])
@@ -85,7 +88,7 @@ class Comparison:
             f"Latency: median {np.median(latency):.1f} ms, "
             f"95th percentile {np.percentile(latency, 95):.1f} ms\n"
             f"Proved gap: mean {column('relative_gap').mean():.4%}; "
-            f"{proved} of {count} frames proved optimal"
+            f"{proved} of {counted(count)} proved optimal"
             + (f"; for {cut} the solver ran out of time, which leaves a loose bound" if cut else "")
         )
 
@@ -105,6 +108,9 @@ class Comparison:
         panels = [drawing.to_width(image, PANEL_WIDTH) for image in images]
         for panel, title in zip(panels, titles, strict=True):
             drawing.caption(panel, title)
+        count = len(self._classes)
+        self._areas += np.bincount(labellings[-1][::4, ::4].ravel(), minlength=count)[:count]
+        drawing.legend(panels[0], self._areas, self._classes, self._colors)
         return np.hstack(panels)
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ..files import read_text
 from ..media.paths import IMAGE_SUFFIXES, entries, natural_key
+from ..wording import counted
 from .label_files import LABEL_SUFFIXES
 
 IMAGE_FOLDERS = (
@@ -68,9 +69,8 @@ def find_layout(folder: Path, labels: Path | None = None) -> Layout:
     if place.name == "SegmentationClass":  # VOC labels only some of its images
         images = _voc_split([image for image in images if image in partners], place.parent)
     if missing := [image for image in images if image not in partners]:
-        raise ValueError(
-            f"{place}: has no labels for {missing[0].name} ({len(missing)} images lack them)"
-        )
+        images_without = f"{counted(len(missing), 'image')} without them"
+        raise ValueError(f"{place}: has no labels for {missing[0].name} ({images_without})")
     if not images:
         raise ValueError(f"{place}: has no labels for the images in {home}")
     pairs = [(image, partners[image]) for image in images]

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..vision import drawing
 from ..vision.palettes import default_colors
+from ..wording import counted
 from .scoring import Evaluation, Example
 from .tables import Rows, class_rows, ignored_line, score_rows
 from .variants import TITLES
@@ -42,7 +43,7 @@ def html_report(evaluation: Evaluation, classes: list[str]) -> str:
         '<!DOCTYPE html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width">',
         f"<title>{title}</title><style>{STYLE}</style>",
-        f"<h1>{title}</h1><p>{summary['frames']} frames, as {kind}. Scores are in percent.</p>",
+        f"<h1>{title}</h1><p>{counted(summary['frames'])}, as {kind}. Scores are in percent.</p>",
         _table(score_rows(results, TITLES)),
         f"<p>{escape(ignored_line(summary['ignored_percent']))}</p>",
         f"<h2>By class</h2>{_table(class_rows(results))}",

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
+from ..wording import counted
 from .bag_reader import VIDEO_DEFINITIONS, BagReader
 from .encodings import is_depth
 from .pairing import same_frame
@@ -63,7 +64,7 @@ def _inputs(names: list[str]) -> list[str]:
 
 
 def _listed(bag: BagReader, names: list[str]) -> str:
-    return ", ".join(f"{name} ({bag.counts[name]} frames)" for name in names) or "there are none"
+    return ", ".join(f"{name} ({counted(bag.counts[name])})" for name in names) or "there are none"
 
 
 def _named(bag: BagReader, asked: str, names: list[str], what: str) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..intrinsics import Intrinsics
 from ..settings import SensorSettings
+from ..wording import counted
 
 DEFAULT_RATE = 15.0
 MAX_PROBLEMS = 20  # told one by one; the rest are counted
@@ -84,7 +85,7 @@ class Source:
         """The notes and the faults of depth, as sentences."""
         faults = self.depth_faults.most_common()
         return self.notes + [
-            f"{count} frames lack depth or points: {cause}" for cause, count in faults
+            f"{counted(count)} lacked depth or points: {cause}" for cause, count in faults
         ]
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import cv2
 
 from ..files import require_file
+from ..wording import counted
 from .containers import Container, inspect_container
 from .encodings import Decoder
 from .frames import DEFAULT_RATE, Frame, Source
@@ -80,13 +81,13 @@ class Video(Source):
     def _problem(self, frames: int, last_seconds: float, gaps: int) -> str:
         """What is wrong, if anything, with a source that has ended after so many frames."""
         if self.live:
-            return f"the webcam stopped after {frames} frames"
+            return f"the webcam stopped after {counted(frames)}"
         assert isinstance(self._source, Path)
         count = max(self.count or 0, frames)
         read = (
             f"{frames} of {count} frames were read"
             if count > frames
-            else f"{frames} frames were read"
+            else f"{counted(frames)} could be read"
         )
         if self._is_cut_short(inspect_container(self._source), frames, last_seconds):
             return f"is cut short: {read}"

@@ -20,6 +20,7 @@ from std_msgs.msg import Header
 
 from ..media.sources import Frame, open_source
 from ..settings import CameraSettings
+from ..wording import counted
 from . import parameters
 from .health import OK
 from .messages import camera_info_message, diagnostic_message, image_message
@@ -121,7 +122,7 @@ class CameraNode(Node):
         with suppress(NotImplementedError):  # not every middleware has it
             self._images.wait_for_all_acked(Duration(seconds=2))
         self._stop.wait(DISCOVERY_SECONDS)
-        self.get_logger().info(f"played {count} frames")
+        self.get_logger().info(f"played {counted(count)}")
 
     def _wait_until(self, due: float, first_ns: int | None, last_ns: int) -> None:
         """Sleep until `due` on the monotonic clock, while /clock runs from one time to the next."""

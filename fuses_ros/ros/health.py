@@ -13,6 +13,7 @@ import numpy as np
 
 from ..settings import NodeSettings
 from ..vision.stream import TOO_OLD
+from ..wording import counted
 
 OK, WARN, ERROR, STALE = range(4)
 WINDOW_SECONDS = 5.0
@@ -123,7 +124,7 @@ class Health:
         # A new scene is the camera's doing. Evidence that grows too old is the network's.
         stale = [lack for lack in lacks if lack.startswith(TOO_OLD)]
         note = (
-            f"{len(lacks)} frames waited for the network: {(stale or lacks)[-1]}" if lacks else ""
+            f"{counted(len(lacks))} waited for the network: {(stale or lacks)[-1]}" if lacks else ""
         )
         figures = {
             "input_hz": rate,
@@ -147,7 +148,7 @@ class Health:
             (ERROR, rejected and not published, f"every frame is rejected: {cause}"),
             (ERROR, stuck * 1e3 > limits.error_latency_ms, f"no labels for {stuck:.0f} s"),
             (ERROR, p95 > limits.error_latency_ms, slow),
-            (WARN, rejected and published, f"{len(rejected)} frames rejected: {cause}"),
+            (WARN, rejected and published, f"{counted(len(rejected))} rejected: {cause}"),
             (WARN, limits.error_latency_ms >= p95 > limits.warn_latency_ms, slow),
             (WARN, settled and rate < limits.warn_input_rate, f"input rate is {rate:.1f} Hz"),
             (

@@ -7,6 +7,8 @@ from typing import Any
 from rcl_interfaces.srv import ListParameters
 from rclpy.qos import QoSCompatibility, qos_check_compatible
 
+from ..wording import counted
+
 TOO_LARGE = "its images are too large for the DDS transport"
 UNANSWERED_POLLS = 2  # after which a camera's node is taken for dead
 
@@ -41,7 +43,7 @@ class Silence:
 
     def explain(self) -> str:
         publishers = self._node.get_publishers_info_by_topic(self._topic)
-        count = f"{self._topic} has {len(publishers)} publisher{'s' * (len(publishers) != 1)}"
+        count = f"{self._topic} has {counted(len(publishers), 'publisher')}"
         if publishers:
             findings = self._mismatches(publishers) or [self._about_camera(publishers)]
         elif self._camera:

@@ -42,6 +42,13 @@ def annotate(
     )
     caption(image, f"{result.timings_ms['total']:.0f} ms, {proof}")
     areas = np.bincount(result.grid.classes[result.solution.labels], result.regions.area)
+    legend(image, areas, classes, colors)
+
+
+def legend(
+    image: np.ndarray, areas: np.ndarray, classes: Sequence[str], colors: np.ndarray
+) -> None:
+    """List the classes that have the largest `areas`, by label value, below the first line."""
     shown = sorted(label for label in np.argsort(-areas)[:MAX_LEGEND] if areas[label])
     for line, label in enumerate(shown, 1):
         caption(image, classes[label], line, colors[label, ::-1].tolist())

@@ -23,7 +23,7 @@ def test_a_bag_gets_clouds(fuses):
     bag = write_messages(Path("rec"), rgbd_records(3, skip=(1,)))
     command = "segment", bag, "--model", model, "--publish", "points", "obstacles", "color"
     done = fuses(*command, "-o", "out", "--drivable-classes", "red,green", "--keep-topics")
-    assert "1 frames lack depth" in done.err
+    assert "1 frame lacked depth" in done.err
     topics = {name: [m for _, m in pairs] for name, pairs in read_mcap(Path("out")).items()}
     counts = [
         len(topics[f"/fuses/{name}"]) for name in ("labels", "camera_info", "points", "obstacles")

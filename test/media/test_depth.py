@@ -127,7 +127,7 @@ def test_each_frame_of_a_bag_gets_its_own_depth(tmp_path, how, storage):
     frames = list(source)
     assert [f.depth is not None and f.depth[0, 0] - 1000 for f in frames] == [0, 1, False, 3, 4, 5]
     assert frames[2].depth is None and frames[5].intrinsics[:4] == (80, 82, 47, 35)
-    assert not source.problems and "1 frames lack depth" in source.remarks()[0]
+    assert not source.problems and "1 frame lacked depth" in source.remarks()[0]
 
 
 def test_unregistered_depth_is_named_and_not_used(tmp_path):

@@ -82,7 +82,7 @@ def test_a_file_that_the_metadata_lacks_is_read_and_told(tmp_path, noise):
 def test_topics_are_picked_or_listed(tmp_path):
     path = str(write_bag(tmp_path / "rec", [blobs()], topics=("/left", "/right"), jpeg=True))
     for topic in (None, "/middle"):
-        with pytest.raises(ValueError, match=r"/left \(1 frames\), /right"):
+        with pytest.raises(ValueError, match=r"/left \(1 frame\), /right"):
             open_source(path, topic)
     assert len(list(open_source(path, "right"))) == 1
     with pytest.raises(ValueError, match="has no images; its topics are /notes"):

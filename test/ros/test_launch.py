@@ -110,7 +110,7 @@ def test_the_demo_is_quiet_and_ends_with_its_source(world, launch, tmp_path):
     cv2.imwrite(str(tmp_path / "a.png"), blobs())
     process = launch("fuses_ros", "demo.launch.py", f"source:={tmp_path}/a.png", "loop:=false")
     assert process.popen.wait(120) == 0
-    assert "played 1 frames" in process.log and "ERROR" not in process.log
+    assert "played 1 frame" in process.log and "ERROR" not in process.log
 
 
 def test_replay_starts_the_player_once_the_node_is_ready(world, launch, tmp_path):
