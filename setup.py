@@ -51,7 +51,14 @@ setup(
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
     package_data={
-        PACKAGE: ["models/*", "vision/*.yaml", "vision/potentials/*.npz", "ros/*.xml", "py.typed"]
+        PACKAGE: [
+            "models/*",
+            "vision/*.yaml",
+            "vision/*.onnx",
+            "vision/potentials/*.npz",
+            "ros/*.xml",
+            "py.typed",
+        ]
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),

@@ -13,6 +13,13 @@ import torch
 from torch import nn
 
 from fuses_ros.mrf import PottsMRF, solve
+from fuses_ros.vision.potentials import likeness
+from fuses_ros.vision.potentials.features import (
+    FIRST_LIKENESS,
+    FIRST_TEXTURE,
+    REGION_FEATURES,
+    VOTE_FEATURES,
+)
 from fuses_ros.vision.potentials.learned import COST_SHARE, EDGE_SCALE, EDGE_SHARE
 
 from .region_graphs import RegionGraph
@@ -20,21 +27,32 @@ from .region_graphs import RegionGraph
 WIDTHS = 16, 8  # of the hidden layers
 BATCH_FRAMES = 3
 SET_WEIGHTS = {"camvid": 3.0, "idd": 2.0, "nyu": 2.5, "davis": 0.7, "synthetic": 1.0}
-ROUNDS = 2  # of belief propagation, which stands in for the solver
-SHARPNESS = 1.3  # of the softmax that stands in for choosing a label
 IMPOSSIBLE = 1e6  # the cost of a class that is not among a region's candidates
 RARE_FLOOR = 0.003  # of a set's pixels, added to each class's union so that none rules the fit
 EMPHASIS = 1.4  # by which a class's weight grows, four times in a fit, while it loses IoU
 ADJUSTMENT_SCALE = 2.0  # log odds for each unit of the regions' perceptron
-EDGE_LOSS = 0.001  # the weight of the cross entropy of the edges' odds
 AVERAGING_STEPS = 2500
-SHRINKAGE = 1.5e-4  # the weight of the adjustments' mean square
+SHRINKAGE = 4e-4  # the weight of the adjustments' mean square
 
 # Features that a whole frame or class shares would let the model recognise a drive. They get noise.
 JITTER = 0.4  # in standard deviations
-# Of the candidates' rows, 25 and 26 are from texture, and the last six from depth.
-FRAMEWIDE_OF_CANDIDATES = (*range(8, 18), *range(19, 23), 25, 26, *range(39, 45))
+FRAMEWIDE_OF_CANDIDATES = (
+    *range(8, 18),
+    *range(19, FIRST_TEXTURE),
+    *range(FIRST_TEXTURE + 2, FIRST_LIKENESS),
+    *range(FIRST_LIKENESS + likeness.CLASS, VOTE_FEATURES),
+    *range(REGION_FEATURES + 6, REGION_FEATURES + 12),  # from depth
+)
 FRAMEWIDE_OF_EDGES = (2, 11, 12, 13, 14, 16)
+
+
+class Stage(NamedTuple):
+    rounds: int  # of belief propagation, which stands in for the solver
+    sharpness: float  # of the softmax that stands in for choosing a label
+    edge_loss: float  # the weight of the cross entropy of the edges' odds
+
+
+JOINT_STAGE, EDGE_STAGE = Stage(2, 1.3, 0.001), Stage(4, 2.5, 0.0002)
 
 
 class Perceptron(nn.Module):
@@ -121,10 +139,10 @@ class Potentials(nn.Module):
         nn.init.zeros_(self.edge.layers[-1].weight)
         self._cost_share = self._edge_share = 1.0
 
-    def as_used(self) -> Potentials:
+    def as_used(self, edge_share: float = EDGE_SHARE) -> Potentials:
         """A copy that has only the shares of its terms that the package applies to colour."""
         used = copy.deepcopy(self)
-        used._cost_share, used._edge_share = COST_SHARE, EDGE_SHARE
+        used._cost_share, used._edge_share = COST_SHARE, edge_share
         return used
 
     def terms(self, batch: Batch) -> tuple[torch.Tensor, ...]:
@@ -149,12 +167,12 @@ class Potentials(nn.Module):
         labels = solve(PottsMRF(costs, edges, weights)).labels
         return torch.from_numpy((candidates == labels[:, None]).argmax(1)[:, None])
 
-    def forward(self, batch: Batch) -> tuple[torch.Tensor, ...]:
+    def forward(self, batch: Batch, rounds: int) -> tuple[torch.Tensor, ...]:
         """Each candidate's belief for one pixel, the adjustments, and the edges' log odds."""
         unary, weights, adjustments, log_odds = self.terms(batch)
         weights = weights.repeat(2)
         beliefs, messages = unary, torch.zeros(batch.places.shape)
-        for _ in range(ROUNDS):
+        for _ in range(rounds):
             offers = beliefs.index_select(0, batch.tails) - messages.roll(len(log_odds), 0)
             offers = offers - offers.min(1, keepdim=True).values
             offers = nn.functional.pad(offers, (0, 1), value=IMPOSSIBLE).gather(1, batch.places)
@@ -199,24 +217,43 @@ class Task:
         return iou(counts.numpy().T) - iou(self._network)
 
 
-def loss(model: Potentials, batch: Batch, rewards: torch.Tensor) -> torch.Tensor:
+def loss(model: Potentials, batch: Batch, rewards: torch.Tensor, stage: Stage) -> torch.Tensor:
     """The expected loss of mIoU, and a little for wrong odds of edges and large changes."""
-    beliefs, adjustments, log_odds = model(batch)
+    beliefs, adjustments, log_odds = model(batch, stage.rounds)
     worth = (batch.truth @ rewards).gather(1, batch.scored)
     regret = (
-        torch.softmax(-SHARPNESS * beliefs, 1) * (worth.max(1, keepdim=True).values - worth)
+        torch.softmax(-stage.sharpness * beliefs, 1) * (worth.max(1, keepdim=True).values - worth)
     ).sum()
     wrong = nn.functional.binary_cross_entropy_with_logits(
         log_odds, batch.together, batch.known.float()
     )
-    return regret + EDGE_LOSS * wrong + SHRINKAGE * adjustments.square().mean()
+    return regret + stage.edge_loss * wrong + SHRINKAGE * adjustments.square().mean()
 
 
 def fit(tasks: Mapping[tuple[str, ...], Task], steps: int, seed: int) -> Potentials:
     """The second name in a key of `tasks` is that of its set."""
     torch.manual_seed(seed)
-    rng, pairs = np.random.default_rng(seed), list(tasks)
     model = Potentials([task.batches[0] for task in tasks.values()])
+    _descend(model, tasks, steps, seed, JOINT_STAGE)
+    return model
+
+
+def refit_edges(
+    model: Potentials, tasks: Mapping[tuple[str, ...], Task], steps: int, seed: int
+) -> None:
+    """Fit the edges again, to the costs as the package applies them and nearer to the solver."""
+    torch.manual_seed(seed)
+    used = model.as_used(edge_share=1.0)
+    used.region.requires_grad_(False).eval()
+    used.edge.train()
+    _descend(used, tasks, steps, seed, EDGE_STAGE)
+    model.edge = used.edge
+
+
+def _descend(
+    model: Potentials, tasks: Mapping[tuple[str, ...], Task], steps: int, seed: int, stage: Stage
+) -> None:
+    rng, pairs = np.random.default_rng(seed), list(tasks)
     for task in tasks.values():
         task.emphasis[:] = 1
     optimizer = torch.optim.AdamW(model.parameters(), weight_decay=0.02)
@@ -232,11 +269,11 @@ def fit(tasks: Mapping[tuple[str, ...], Task], steps: int, seed: int) -> Potenti
         optimizer.zero_grad()
         for index in rng.choice(len(pairs), 3, p=odds / odds.sum()):
             task = tasks[pairs[index]]
-            loss(model, task.batches[rng.integers(len(task.batches))], task.rewards()).backward()
+            batch = task.batches[rng.integers(len(task.batches))]
+            loss(model, batch, task.rewards(), stage).backward()
         nn.utils.clip_grad_norm_(model.parameters(), 0.05)
         optimizer.step()
         schedule.step()
-    return model
 
 
 def averaged(members: Sequence[Potentials], batches: Sequence[Batch], seed: int) -> Potentials:

@@ -1,4 +1,4 @@
-"""The starter network: plain 3x3 convolutions, which ONNX Runtime runs fastest on a CPU."""
+"""Our two networks, of plain 3x3 convolutions, which ONNX Runtime runs fastest on a CPU."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from torch import nn
 from torch.nn import functional
 
 CLASSES = 11
+EMBEDDING_CHANNELS = 8
 
 
 def _conv(
@@ -58,3 +59,24 @@ class StarterNetwork(nn.Module):
         middle = self.up8(at8 + _doubled(coarse))
         logits = self.head(self.mix4(at4 + _doubled(middle)))
         return (logits, self.coarse_head(coarse)) if self.training else logits
+
+
+class EmbeddingNetwork(nn.Module):
+    """An encoder down to 1/8 and a decoder back to an embedding at 1/2 of the input's size."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.down2 = _conv(3, 16, stride=2)
+        self.down4 = _conv(16, 16, stride=2)
+        self.down8 = nn.Sequential(_conv(16, 32, stride=2), _Residual(32, 2), _Residual(32, 4))
+        self.up8 = nn.Conv2d(32, 16, 1)
+        self.up4 = _conv(16, 16)
+        self.detail = nn.Conv2d(16, 16, 1)
+        self.head = nn.Conv2d(16, EMBEDDING_CHANNELS, 1)
+
+    def forward(self, image: torch.Tensor) -> torch.Tensor:
+        """From (batch, 3, height, width) to (batch, height / 2, width / 2, channels)."""
+        at2 = self.down2(image)
+        at4 = self.down4(at2)
+        middle = self.up4(at4 + _doubled(self.up8(self.down8(at4))))
+        return self.head((self.detail(at2) + _doubled(middle)).relu()).permute(0, 2, 3, 1)

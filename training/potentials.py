@@ -3,62 +3,98 @@
 usage: python -m training.potentials --output FOLDER/parameters.npz
        python -m training.potentials --depth --output FOLDER/depth_parameters.npz
 
-The package reads both from fuses_ros/vision/potentials.
+The package reads both from fuses_ros/vision/potentials. Both rest on the embedding network, so fit
+them again after `training.embedding`.
 """
 
 from __future__ import annotations
 
 import argparse
-from collections.abc import Mapping
+import contextlib
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 import torch
 
 from benchmarks.pairs import INTRINSICS, PAIRS
+from fuses_ros.vision import embedding
 
-from .fitting import RARE_FLOOR, Potentials, Task, averaged, fit, save
+from .embedding import SETS, train
+from .fitting import RARE_FLOOR, Potentials, Task, averaged, fit, refit_edges, save
 from .networks import KINDS
 from .region_graphs import region_graphs, simulated_graphs
 
-COLOR_STEPS = 4000
+COLOR_STEPS = 3000
+EDGE_STEPS = 1200
 DEPTH_STEPS = 800  # a longer fit would learn the few frames with depth by heart
 COLOR_MEMBERS = 2  # fits, each with its own seed, that are averaged
 DEPTH_MEMBERS = 5
+LEFT_OUT_EMBEDDING_STEPS = 2500
+LEFT_OUT_FRAME_STEP = 3  # those eleven fits get one frame in so many
 DEPTH_RARE_FLOOR = 0.03  # indoors, a rare class is a few large objects, which would rule the fit
 
 
-def training_tasks(depth: bool, seed: int) -> dict[tuple[str, ...], Task]:
+def training_tasks(
+    depth: bool, seed: int, step: int = 1, without: str = ""
+) -> dict[tuple[str, ...], Task]:
     """By the names of a network, of a set, and of how the network's output was altered."""
     tasks: dict[tuple[str, ...], Task] = {}
     floor = DEPTH_RARE_FLOOR if depth else RARE_FLOOR
-    for pair in PAIRS:
+    for pair in (pair for pair in PAIRS if pair.data != without):
         for number, kind in enumerate(("", *KINDS, *["reframed"] * depth)):
             pointless = (kind and pair.data == "davis") or (
                 kind == "coarser" and "33" in pair.model
             )
             if not pointless and (pair.data in INTRINSICS or not depth):
-                graphs = region_graphs(pair, "train", kind, depth, seed + number)
+                graphs = region_graphs(pair, "train", kind, depth, seed + number, step)
                 tasks[pair.model, pair.data, kind] = Task(graphs, floor)
     tasks["made-up networks", "synthetic", ""] = Task(simulated_graphs(seed, depth), floor)
     return tasks
 
 
-def leave_out(tasks: Mapping[tuple[str, ...], Task], steps: int, seed: int) -> None:
-    """Fit without each network and each set in turn, and print its pairs' gains on `val`."""
-    reported = {(p.model, p.data): Task(region_graphs(p, "val")) for p in PAIRS}
+def leave_out(steps: int, seed: int) -> None:
+    """Fit without each network and each set in turn, and print its pairs' gains on `val`.
 
-    def gains(model: Potentials, name: str) -> list[float]:
-        used = model.as_used()
-        return [float(np.nanmean(t.gains(used))) for pair, t in reported.items() if name in pair]
+    A set is left out of the embedding network's training too.
+    """
 
-    with_all = fit(tasks, steps, seed)
-    print("| Left out | Mean gain when fitted with it | When left out | Worst pair when left out |")
-    for name in dict.fromkeys(name for names in zip(*reported, strict=True) for name in names):
-        without = fit({key: task for key, task in tasks.items() if name not in key}, steps, seed)
-        before, after = gains(with_all, name), gains(without, name)
-        figures = np.mean(before), np.mean(after), min(after)
+    def gains(model: Potentials, name: str) -> dict[str, np.ndarray]:
+        pairs = [pair for pair in PAIRS if name in ("", pair.model, pair.data)]
+        return {str(p): Task(region_graphs(p, "val")).gains(model.as_used()) for p in pairs}
+
+    def report(name: str, tasks: Mapping[tuple[str, ...], Task]) -> None:
+        after = gains(fit(tasks, steps, seed), name)
+        means = [np.nanmean(by_class) for by_class in after.values()]
+        worst = min(np.nanmin(by_class) for by_class in after.values())
+        fitted = np.mean([np.nanmean(before[pair]) for pair in after])
+        figures = fitted, np.mean(means), min(means), worst
         print(f"| {name} |", *(f"{figure:+.2f} |" for figure in figures), flush=True)
+
+    tasks = training_tasks(False, seed, LEFT_OUT_FRAME_STEP)
+    before = gains(fit(tasks, steps, seed), "")
+    print("| Left out | Mean gain when fitted with it | When left out | Worst pair | Worst class |")
+    for name in dict.fromkeys([*(p.model for p in PAIRS), *(p.data for p in PAIRS)]):
+        if name not in SETS:
+            report(name, {key: task for key, task in tasks.items() if name not in key})
+    tasks.clear()  # they take gigabytes, and hold the features of the shipped embedding
+    for name in SETS:
+        with _embedding_without(name, seed):
+            report(name, training_tasks(False, seed, LEFT_OUT_FRAME_STEP, name))
+
+
+@contextlib.contextmanager
+def _embedding_without(name: str, seed: int) -> Iterator[None]:
+    """Have the package use an embedding network that never saw the set of this name."""
+    shipped = embedding.MODEL
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        stack.callback(setattr, embedding, "MODEL", shipped)
+        embedding.MODEL = Path(folder, shipped.name)
+        with contextlib.redirect_stdout(sys.stderr):
+            train(embedding.MODEL, [n for n in SETS if n != name], LEFT_OUT_EMBEDDING_STEPS, seed)
+        yield
 
 
 def main() -> None:
@@ -73,15 +109,18 @@ def main() -> None:
     if args.depth and args.leave_out:
         parser.error("only one set has depth, so none can be left out")
     torch.set_num_threads(1)
-    tasks = training_tasks(args.depth, args.seed)
+    torch.set_flush_denormal(True)
     steps = args.steps or (DEPTH_STEPS if args.depth else COLOR_STEPS)
     if args.leave_out:
-        leave_out(tasks, steps, args.seed)
+        leave_out(steps, args.seed)
         return
+    tasks = training_tasks(args.depth, args.seed)
     count = DEPTH_MEMBERS if args.depth else COLOR_MEMBERS
     members = [fit(tasks, steps, args.seed + n) for n in range(count)]
     batches = [batch for task in tasks.values() for batch in task.batches]
     model = averaged(members, batches, args.seed)
+    if not args.depth:
+        refit_edges(model, tasks, EDGE_STEPS, args.seed)
     save(model, args.output)
     for (network, name, kind), task in tasks.items():
         if not kind:

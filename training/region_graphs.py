@@ -50,13 +50,21 @@ class RegionGraph(NamedTuple):
 
 
 def region_graphs(
-    pair: Pair, split: str = "train", kind: str = "", depth: bool = False, seed: int = 0
+    pair: Pair,
+    split: str = "train",
+    kind: str = "",
+    depth: bool = False,
+    seed: int = 0,
+    step: int = 1,
 ) -> list[RegionGraph]:
-    """`kind` is that of an altered network, or `reframed`. Most `train` depth is made ugly."""
+    """Of every `step`th frame. `kind` is that of an altered network, or `reframed`.
+
+    Most `train` depth is made ugly.
+    """
     rng, graphs = np.random.default_rng(seed), []
     for folder in pair.folders(split):
         dataset = dataset_of(pair, folder)
-        for sample in samples(pair, dataset, ALTERED_STEP if kind and not depth else 1):
+        for sample in samples(pair, dataset, step * (ALTERED_STEP if kind and not depth else 1)):
             if depth and split == "train" and kind:  # the few frames with depth then differ more
                 sample = reframed(sample, segmenter_of(pair.model).network, rng)
             if kind in KINDS:

@@ -51,7 +51,7 @@ class Samples:
         else:
             image, labels = self.real[rng.integers(len(self.real))]
         image, labels = _warp(rng, image, labels, focus)
-        return _recolor(rng, image), labels
+        return recolored(rng, image), labels
 
 
 def _warp(
@@ -74,7 +74,7 @@ def _warp(
     )
 
 
-def _recolor(rng: np.random.Generator, image: np.ndarray) -> np.ndarray:
+def recolored(rng: np.random.Generator, image: np.ndarray) -> np.ndarray:
     """Another camera: exposure, tone curve, white balance, saturation, focus, noise, JPEG."""
     saturation = 0.0 if rng.random() < 0.04 else np.exp(rng.uniform(-0.5, 0.9))
     mixing = saturation * np.eye(3) + (1 - saturation) / 3

@@ -8,7 +8,6 @@ Each step draws from its own seed, so a run resumed from its checkpoint sees the
 from __future__ import annotations
 
 import argparse
-import copy
 import time
 from pathlib import Path
 
@@ -19,6 +18,7 @@ from torch.nn import functional
 
 from .network import CLASSES, StarterNetwork
 from .samples import UNLABELLED, Samples
+from .trainer import Trainer
 
 INPUT_SIZE = (480, 352)
 BATCH = 8
@@ -45,66 +45,6 @@ def loss_of(
     return cross_entropy(log_odds, shares) + (1 - iou.mean()) + 0.3 * auxiliary
 
 
-def orthogonalized(update: torch.Tensor) -> torch.Tensor:
-    """The Muon step (Jordan et al., 2024): push every singular value towards 1."""
-    matrix = update.flatten(1) / (update.norm() + 1e-7)
-    for _ in range(5):
-        gram = matrix @ matrix.T
-        matrix = 3.4445 * matrix + (2.0315 * gram @ gram - 4.775 * gram) @ matrix
-    return matrix.view(update.shape)
-
-
-class Trainer:
-    """Muon on the hidden convolutions, AdamW on the rest, and a running average to export."""
-
-    def __init__(self) -> None:
-        self.network = StarterNetwork().to(memory_format=torch.channels_last)
-        self.average = copy.deepcopy(self.network).eval()
-        parameters = dict(self.network.named_parameters())
-        hidden = [name for name, p in parameters.items() if p.ndim == 4 and "head" not in name]
-        self.hidden = [parameters.pop(name) for name in hidden]
-        self.momenta = [torch.zeros_like(p) for p in self.hidden]
-        self.adam = torch.optim.AdamW(parameters.values(), weight_decay=0.0)
-        self.step = 0
-
-    @torch.no_grad()
-    def update(self, rate: float) -> None:
-        for weight, momentum in zip(self.hidden, self.momenta, strict=True):
-            momentum.lerp_(weight.grad, 0.05)
-            weight.mul_(1 - 0.015 * rate * 0.03)
-            weight.sub_(orthogonalized(weight.grad.lerp(momentum, 0.95)), alpha=0.015 * rate)
-        self.adam.param_groups[0]["lr"] = 3e-3 * rate
-        self.adam.step()
-        self.network.zero_grad()
-        self.step += 1
-        states = self.average.state_dict().values(), self.network.state_dict().values()
-        for mean, value in zip(*states, strict=True):
-            if mean.is_floating_point():
-                mean.lerp_(value, max(0.004, 1 / self.step))
-
-    def save(self, path: Path) -> None:
-        parts = {name: getattr(self, name).state_dict() for name in ("network", "average", "adam")}
-        torch.save({**parts, "momenta": self.momenta, "step": self.step}, path.with_suffix(".part"))
-        path.with_suffix(".part").replace(path)
-
-    def load(self, path: Path) -> None:
-        state = torch.load(path, weights_only=True)
-        for name in ("network", "average", "adam"):
-            getattr(self, name).load_state_dict(state[name])
-        self.momenta, self.step = state["momenta"], state["step"]
-
-    def export(self, path: Path) -> None:
-        torch.onnx.export(
-            self.average,
-            (torch.zeros(1, 3, *INPUT_SIZE[::-1]),),
-            str(path),
-            input_names=["image"],
-            output_names=["logits"],
-            opset_version=13,  # old enough for every ONNX Runtime that we support
-            dynamo=False,
-        )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="folder with images/ and labels/")
@@ -119,7 +59,7 @@ def main() -> None:
     torch.set_num_threads(args.threads)
     torch.set_flush_denormal(True)
     cv2.setNumThreads(1)
-    samples, trainer = Samples(args.data), Trainer()
+    samples, trainer = Samples(args.data), Trainer(StarterNetwork())
     if args.checkpoint.exists():
         trainer.load(args.checkpoint)
     weights = torch.tensor(1 / np.log(1.3 + samples.class_shares * 2), dtype=torch.float32)
@@ -130,16 +70,15 @@ def main() -> None:
         logits, coarse = trainer.network(batch)
         loss = loss_of(logits, coarse, torch.from_numpy(labels).long(), weights)
         loss.backward()
-        progress = trainer.step / args.steps
-        trainer.update(min(1.0, (trainer.step + 1) / 100, (1 - progress) / 0.7))
+        trainer.update(args.steps)
         losses.append(loss.item())
         if trainer.step % 500 == 0:
             minutes = (time.monotonic() - started) / 60
             print(f"step {trainer.step}: loss {np.mean(losses[-500:]):.3f}, {minutes:.1f} min")
             trainer.save(args.checkpoint)
-            trainer.export(args.output)
+            trainer.export(args.output, INPUT_SIZE, "logits")
     trainer.save(args.checkpoint)
-    trainer.export(args.output)
+    trainer.export(args.output, INPUT_SIZE, "logits")
 
 
 if __name__ == "__main__":

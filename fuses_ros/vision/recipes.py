@@ -10,6 +10,7 @@ import numpy as np
 from ..mrf import PottsMRF
 from ..settings import Settings
 from .depth.image import Depth, InverseDepth, inverse_depth
+from .embedding import embed, region_embeddings
 from .frame import Buffers, Planes, opponent_planes, resized
 from .mask import Mask
 from .potentials import default_problem, paper_problem
@@ -33,6 +34,7 @@ class Features(NamedTuple):
     planes: Planes
     superpixels: np.ndarray
     depth: InverseDepth | None = None
+    embedding: np.ndarray | None = None  # (rows, columns, channels), on a grid of its own
 
 
 class DefaultRecipe:
@@ -52,7 +54,8 @@ class DefaultRecipe:
         return scores.cost_grid(max_cells=max(MAX_CELLS, pixels // 16))
 
     def features(self, bgr: np.ndarray, depth: Depth | None = None) -> Features:
-        return self._features(bgr, inverse_depth(depth) if depth else None)
+        image = self._features(bgr, inverse_depth(depth) if depth else None)
+        return image._replace(embedding=embed(image.bgr, self._buffers))
 
     def _features(self, bgr: np.ndarray, depth: InverseDepth | None) -> Features:
         if (size := self._working_size(bgr)) != bgr.shape[1::-1]:
@@ -81,11 +84,13 @@ class DefaultRecipe:
         self._cells = len(grid.costs)
         if self._working_size(bgr) != image.bgr.shape[1::-1]:  # the evidence is finer than before
             with timings.stage("superpixels"):
-                image = self._features(bgr, image.depth)
+                image = self._features(bgr, image.depth)._replace(embedding=image.embedding)
         with timings.stage("snap"):
             votes = snap(grid, image.planes, self._settings.sharpening, self._buffers)
         with timings.stage("graph"):
-            return self._find_regions(image.bgr, image.superpixels, votes, self._sliver(image))
+            regions = self._find_regions(image.bgr, image.superpixels, votes, self._sliver(image))
+            assert image.embedding is not None
+            return regions._replace(embedding=region_embeddings(regions, image.embedding))
 
     def _sliver(self, image: Features) -> float:
         return SLIVER * math.prod(image.bgr.shape[:2]) / self._settings.superpixels

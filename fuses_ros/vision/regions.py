@@ -38,6 +38,7 @@ class Regions(NamedTuple):
         lengths: (M,): of the border along each edge, in pixels.
         texture: (N, 2): its pixels' mean absolute difference in green from the next pixel across,
             and from the next one down, in grey levels.
+        embedding: (N, 8) float32: its mean embedding, in which regions of one class are near.
     """
 
     runs: Runs
@@ -50,6 +51,7 @@ class Regions(NamedTuple):
     edges: np.ndarray
     lengths: np.ndarray
     texture: np.ndarray | None = None
+    embedding: np.ndarray | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -82,15 +84,13 @@ class Regions(NamedTuple):
         """Without the regions for which `kept` is false, whose runs then count as masked."""
         index = np.where(kept, np.cumsum(kept) - 1, kept.sum())
         edges = kept[self.edges].all(1)
+        names = "column", "area", "centre", "color", "lead", "texture", "embedding"
+        filled = [name for name in names if getattr(self, name) is not None]
         return self._replace(
             of_run=index.astype(np.uint32)[self.of_run],
             edges=index.astype(self.edges.dtype)[self.edges[edges]],
             lengths=self.lengths[edges],
-            texture=None if self.texture is None else self.texture[kept],
-            **{
-                name: getattr(self, name)[kept]
-                for name in ("column", "area", "centre", "color", "lead")
-            },
+            **{name: getattr(self, name)[kept] for name in filled},
         )
 
     def pool_costs(self, grid: CostGrid) -> np.ndarray:
@@ -291,8 +291,8 @@ def _pool_cells(
             previous = splat(np.float32(0))
             for run in span(runs.first[y], runs.first[y + 1]):
                 x, region = np.uint32(runs.end[run] - 1), of_run[run]
-                u = np.int64(columns[x])
-                running = load(before, u, k) + load(costs, first_cell + u, k) * past[x]
+                column = np.int64(columns[x])
+                running = load(before, column, k) + load(costs, first_cell + column, k) * past[x]
                 store(sums, region, k, load(sums, region, k) + (running - previous))
                 previous = running
 

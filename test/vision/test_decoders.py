@@ -75,7 +75,7 @@ def test_every_stage_takes_the_alignment(tmp_path, alignment):
     """On a blank image nothing draws the border away from where the network put it."""
     path = strided(tmp_path / "m.onnx", 257, description=f"{RAW}alignment: {alignment}")
     segmenter, drawn = (
-        Segmenter(path, context=0, superpixels=4000),
+        Segmenter(path, context=0, smoothing=0, superpixels=4000),
         np.zeros((257, 257, 3), np.uint8),
     )
     drawn[..., 2], drawn[:40, :40] = 100, (100, 0, 0)

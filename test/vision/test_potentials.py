@@ -83,9 +83,13 @@ def test_a_region_prefers_the_label_that_the_flow_leads_to(segmenter, street):
     costs = np.tile([0.0, 1.0, 4.0, np.inf], (len(regions.area), 1))
     last = steadiness.LastLabels(labels, Motion(flow, trust), 3.0)
     steadiness.prefer_last_labels(costs, np.ones(len(costs)), common, classes, last)
-    preferring = (regions.centre[:, 0] >= 120) & (regions.centre[:, 1] >= 120)
-    expected = np.where(preferring[:, None], [2.0, 0.0, 6.0, np.inf], [0.0, 1.0, 4.0, np.inf])
-    np.testing.assert_allclose(costs, expected, atol=1e-3)
+    owners = regions.paint(np.arange(len(costs), dtype=np.int32))
+    share = np.bincount(owners[120:, 120:].ravel(), minlength=len(costs)) / regions.area
+    expected = [0.0, 1.0, 4.0, np.inf] - np.outer(3 * share, [0, 1, 0, 0])
+    expected -= expected.min(1, keepdims=True)
+    whole = ~np.isin(np.arange(len(costs)), owners[:, 119:121])  # a run is judged by its middle
+    assert np.any((share > 0) & (share < 1) & whole)
+    np.testing.assert_allclose(costs[whole], expected[whole], atol=1e-3)
 
 
 def test_changing_a_result_does_not_change_the_next_frame(segmenter, street):

@@ -13,9 +13,10 @@ import numpy as np
 from ...jit import kernel
 from ...simd import FLOATS, load, padded, splat, total
 from ..depth.surfaces import Surfaces, relation
-from .features import CANDIDATES, VOTE_PRIOR_AREA, Features, Nodes
+from .features import CANDIDATES, Features, Nodes
 from .statistics import squash
 from .tree_votes import spanning_tree, tree_votes
+from .votes import VOTE_PRIOR_AREA
 
 WAYS = 3
 CONNECTION_FEATURES = 3 * WAYS + 1

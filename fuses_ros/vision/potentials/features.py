@@ -14,10 +14,17 @@ import numpy as np
 
 from ...jit import kernel
 from ...simd import FLOATS, padded
+from ..embedding import CHANNELS
 from ..regions import Regions
 from ..scores import CostGrid
 from ..sets import join, number_sets
 from ..snapping import LEAD_STEPS
+from .likeness import (
+    LIKENESS_EDGE_FEATURES,
+    LIKENESS_REGION_FEATURES,
+    candidate_likeness,
+    edge_likeness,
+)
 from .statistics import squash
 from .texture import (
     TEXTURE_EDGE_FEATURES,
@@ -26,7 +33,7 @@ from .texture import (
     edge_textures,
     region_textures,
 )
-from .votes import KERNELS, look_alike_votes
+from .votes import KERNELS, fill_vote_features, look_alike_votes
 
 REFERENCE_PIXELS = 480 * 360
 TO_OPPONENT = np.array([[0.114, 0.587, 0.299], [0.886, -0.587, -0.299], [-0.148, -0.763, 0.911]])
@@ -36,11 +43,13 @@ MAX_GAIN = 8.0  # by which they may be scaled, up or down
 SETTLED_LEAD = 6.0  # a region whose class leads by this much keeps its costs as they are
 USUAL_UNCERTAINTY = 0.1  # the mean of exp(-lead / 2) in a frame whose uncertainty is 1
 MAX_UNCERTAINTY = 2.5
-VOTE_PRIOR_AREA = 100.0  # pixels of look-alikes at which their vote has half its strength
+COLOR_UNIT = 20.0  # grey levels that stand for one unit of an embedding, where regions have none
 FIRST_TEXTURE, FIRST_EDGE_TEXTURE = 23, 22  # the rows at which the features from texture begin
-VOTE_FEATURES = FIRST_TEXTURE + TEXTURE_REGION_FEATURES  # and a candidate's two for each vote
+FIRST_LIKENESS = FIRST_TEXTURE + TEXTURE_REGION_FEATURES  # those from the embedding
+FIRST_EDGE_LIKENESS = FIRST_EDGE_TEXTURE + TEXTURE_EDGE_FEATURES
+VOTE_FEATURES = FIRST_LIKENESS + LIKENESS_REGION_FEATURES  # and a candidate's two for each vote
 REGION_FEATURES = VOTE_FEATURES + 2 * KERNELS
-EDGE_FEATURES = FIRST_EDGE_TEXTURE + TEXTURE_EDGE_FEATURES
+EDGE_FEATURES = FIRST_EDGE_LIKENESS + LIKENESS_EDGE_FEATURES
 
 
 class Nodes(NamedTuple):
@@ -70,6 +79,7 @@ class Shapes(NamedTuple):
 
     perimeter: np.ndarray
     patch: np.ndarray  # (N, 3): features for its connected patch of one class: area, lead, thinness
+    patch_number: np.ndarray
 
 
 class Features(NamedTuple):
@@ -103,14 +113,30 @@ def find_features(regions: Regions, grid: CostGrid) -> Features:
         (REGION_FEATURES, padded(len(unsettled) * CANDIDATES, FLOATS)), np.float32
     )
     height = regions.shape[0] * unit
-    _candidate_features(nodes, classes, shapes, unsettled, votes, frame, height, of_candidates)
+    _candidate_features(nodes, classes, shapes, unsettled, frame, height, of_candidates)
+    rows = of_candidates[VOTE_FEATURES:]
+    fill_vote_features(votes, nodes.candidates, classes.area, unsettled, rows)
     of_edges = np.zeros((EDGE_FEATURES, padded(len(lengths), FLOATS)), np.float32)
     contrast = _edge_features(nodes, classes, shapes, regions.edges, lengths, frame, of_edges)
     textures, weight = region_textures(regions), nodes.area * nodes.lead / (nodes.lead + 1)
-    rows = of_candidates[FIRST_TEXTURE:VOTE_FEATURES]
+    rows = of_candidates[FIRST_TEXTURE:FIRST_LIKENESS]
     candidate_textures(textures, nodes.candidates, weight, count, unsettled, rows)
     edge_textures(textures, regions.edges, of_edges[FIRST_EDGE_TEXTURE:])
+    embeddings, rows = _embeddings(regions, nodes), of_candidates[FIRST_LIKENESS:VOTE_FEATURES]
+    candidate_likeness(
+        embeddings, nodes.look, nodes.candidates, weight, classes.area, unsettled, rows
+    )
+    rows = of_edges[FIRST_EDGE_LIKENESS:]
+    edge_likeness(embeddings, shapes.patch_number, nodes.area, nodes.lead, regions.edges, rows)
     return Features(nodes, classes, lengths, unsettled, of_candidates, of_edges, contrast)
+
+
+def _embeddings(regions: Regions, nodes: Nodes) -> np.ndarray:
+    """Regions straight from `find_regions` have no embedding, so their colours stand in."""
+    if regions.embedding is not None:
+        return regions.embedding
+    colors = (nodes.look[:, 2:] - nodes.look[:, 2:].mean(0)) / np.float32(COLOR_UNIT)
+    return np.pad(colors, ((0, 0), (0, CHANNELS - 3)))
 
 
 def frame_uncertainty(regions: Regions) -> float:
@@ -233,7 +259,7 @@ def _shapes(nodes: Nodes, edges: np.ndarray, lengths: np.ndarray) -> Shapes:
         area, lead, outline = sums[of_node[i], 0], sums[of_node[i], 1], sums[of_node[i], 2]
         patch[i, 0], patch[i, 1] = squash(math.sqrt(area), 30.0), lead / area
         patch[i, 2] = squash(outline * outline, 50 * area)
-    return Shapes(perimeter, patch)
+    return Shapes(perimeter, patch, of_node)
 
 
 @kernel
@@ -242,28 +268,18 @@ def _candidate_features(
     classes: Classes,
     shapes: Shapes,
     unsettled: np.ndarray,
-    votes: np.ndarray,
     frame: float,
     height: float,
     out: np.ndarray,
 ) -> None:
     """Fill a column of `out`, (REGION_FEATURES, columns), for each candidate of each region.
 
-    unsettled: (open,) region indices. votes: (open, CANDIDATES, KERNELS), in pixels. `frame` is
-    half the frame's uncertainty, and `height` its height in pixels.
+    unsettled: (open,) region indices. `frame` is half the frame's uncertainty, and `height` its
+    height in pixels.
     """
-    vote_total, density = np.empty((2, KERNELS))
     for row in range(len(unsettled)):
         i = unsettled[row]
         own, area = nodes.candidates[i, 0], nodes.area[i]
-        distinct = min(CANDIDATES, len(classes.area))
-        for scale in range(KERNELS):
-            vote_total[scale], density[scale] = VOTE_PRIOR_AREA, 0.01
-            for n in range(distinct):
-                vote_total[scale] += votes[row, n, scale]
-                density[scale] += votes[row, n, scale] / (
-                    classes.area[nodes.candidates[i, n]] + 200
-                )
         for n in range(CANDIDATES):
             at, k = row * CANDIDATES + n, nodes.candidates[i, n]
             rival = nodes.candidates[i, 1] if n == 0 else own
@@ -285,12 +301,6 @@ def _candidate_features(
             out[20, at] = nodes.look[i, 0] / height - 0.5
             out[21, at] = nodes.look[i, 2] / 128 - 1
             out[22, at] = classes.confusion[k, rival]
-            for scale in range(KERNELS):
-                vote = votes[row, n, scale]
-                out[VOTE_FEATURES + 2 * scale, at] = math.sqrt(vote / vote_total[scale])
-                out[VOTE_FEATURES + 1 + 2 * scale, at] = vote / (
-                    (classes.area[k] + 200) * density[scale]
-                )
 
 
 @kernel

@@ -18,12 +18,11 @@ from .features import (
     CANDIDATES,
     EDGE_FEATURES,
     REGION_FEATURES,
-    VOTE_PRIOR_AREA,
     Features,
     Nodes,
 )
-from .statistics import class_moments, squash
-from .votes import sample_voters
+from .statistics import KNOWN_AREA, class_moments, squash
+from .votes import fill_vote_features, sample_voters
 
 # For each vote, the distances within which regions count as alike. The columns are the distance
 # between them, that from the asking region's plane, the difference in height, that of the unit
@@ -75,9 +74,9 @@ def depth_features(
     of_edges = np.zeros((DEPTH_EDGE_FEATURES, color.of_edges.shape[1]), np.float32)
     of_candidates[:REGION_FEATURES], of_edges[:EDGE_FEATURES] = color.of_candidates, color.of_edges
     classes = _classes(nodes, surfaces, weight, count)
-    _candidate_features(
-        nodes, surfaces, classes, color.open, votes, of_candidates[REGION_FEATURES:]
-    )
+    rows = of_candidates[REGION_FEATURES:]
+    _candidate_features(nodes, surfaces, classes, color.open, rows)
+    fill_vote_features(votes, nodes.candidates, classes.area, color.open, rows[VOTE_FEATURES:])
     connection_features(color, terms[0], surfaces, edges, of_candidates[-CONNECTION_FEATURES:])
     of_edges[-1, : len(edges)] = terms[1] / 4
     gate = np.minimum(surfaces.coverage / np.float32(FULL_COVERAGE), 1)
@@ -162,28 +161,19 @@ def _candidate_features(
     surfaces: Surfaces,
     classes: _Classes,
     unsettled: np.ndarray,
-    votes: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Fill a column of `out`, (features, columns), for each candidate of each region.
 
-    unsettled: (open,) region indices. votes: (open, CANDIDATES, KERNELS), in pixels.
+    unsettled: (open,) region indices.
     """
-    vote_total, density = np.empty((2, KERNELS), np.float32)
-    rarity = (1 / (classes.area + 200)).astype(np.float32)
     for row in range(len(unsettled)):
         i = unsettled[row]
         upness, height = surfaces.upness[i], surfaces.height[i]
-        for scale in range(KERNELS):
-            area, share = np.float32(VOTE_PRIOR_AREA), np.float32(0.01)
-            for n in range(min(CANDIDATES, len(classes.area))):
-                area += votes[row, n, scale]
-                share += votes[row, n, scale] * rarity[nodes.candidates[i, n]]
-            vote_total[scale], density[scale] = 1 / area, 1 / share
         for n in range(CANDIDATES):
             at, k = row * CANDIDATES + n, nodes.candidates[i, n]
             mean, deviation = classes.mean[k], classes.deviation[k]
-            known = squash(classes.area[k], 50.0)
+            known = squash(classes.area[k], KNOWN_AREA)
             out[0, at], out[1, at], out[2, at] = upness, abs(upness), _signed_squash(height, 0.7)
             out[3, at] = squash(surfaces.roughness[i], 0.01)
             out[4, at] = squash(surfaces.spread[i], 0.02)
@@ -195,10 +185,6 @@ def _candidate_features(
             out[12, at] = known * squash(abs(upness - mean[UPNESS]), 2 * deviation[UPNESS])
             offset = _signed_squash(height - mean[HEIGHT], 2 * deviation[HEIGHT])
             out[13, at], out[14, at] = known * offset, known * abs(offset)
-            for scale in range(KERNELS):
-                vote = votes[row, n, scale]
-                out[VOTE_FEATURES + 2 * scale, at] = np.sqrt(vote * vote_total[scale])
-                out[VOTE_FEATURES + 2 * scale + 1, at] = vote * rarity[k] * density[scale]
 
 
 @kernel

@@ -22,6 +22,7 @@ from ..depth.image import InverseDepth
 from ..depth.surfaces import find_surfaces
 from ..regions import Regions
 from ..scores import CostGrid
+from ..snapping import LEAD_STEPS
 from .features import (
     CANDIDATES,
     EDGE_FEATURES,
@@ -40,13 +41,15 @@ PARAMETERS = Path(__file__).with_name("parameters.npz")
 DEPTH_PARAMETERS = PARAMETERS.with_name("depth_parameters.npz")
 EDGE_SCALE = 4.0  # the cost of a pixel of border, for each unit of its softened log odds
 # The whole fit gains a little more on average, but single classes lose more in unseen places.
-COST_SHARE = 0.6  # of the adjustments as they were fitted, at the default `context`
+COST_SHARE = 0.45  # of the adjustments as they were fitted, at the default `context`
 EDGE_SHARE = 0.7  # of the weight of an edge that has no depth, at the default `smoothing`
 CONTRAST_FLOOR = 0.1  # the share of a border's cost that no `edge_contrast` removes
 STARK_CONTRAST = 140.0  # grey levels between two regions, at which their edge's weight is halved
 AMPLE_SUPPORT = 0.2  # of the look-alike vote; a class with much more is not held back by `context`
 NO_SUPPORT = 0.02  # the root of a share of the vote
 UNSUPPORTED_COST = 0.2  # log odds
+SURE_LEAD = 4.4  # log odds as the network gives them: 99 to 1, less the rounding of a pixel's lead
+OVERRULED_SHARE = 0.3  # of such a lead, which the adjustments may take away
 RARE_SHARE = 0.003  # of the frame; a class of this size is protected as one that is 2 pixels wide
 _USUAL = Settings()
 
@@ -70,6 +73,7 @@ def default_problem(
         adjustments += of_regions * (COST_SHARE * more.region_gate[:, None])
         log_odds += of_edges * more.edge_gate
         share += (1 - EDGE_SHARE) * more.edge_gate
+    adjustments = _heed_sure_network(adjustments, found, regions)
     softened = np.log1p(np.exp(np.minimum(log_odds, 30)))
     scale = EDGE_SCALE * settings.smoothing / _USUAL.smoothing
     weights = found.lengths * softened * share * scale
@@ -124,6 +128,13 @@ def _require_support(adjustments: np.ndarray, found: Features) -> np.ndarray:
     return np.where(
         unsupported, np.maximum(adjustments, adjustments[:, :1] + UNSUPPORTED_COST), adjustments
     )
+
+
+def _heed_sure_network(adjustments: np.ndarray, found: Features, regions: Regions) -> np.ndarray:
+    """Keep most of a lead that the network is 99 % sure of, however the region looks."""
+    sure = (regions.lead >= SURE_LEAD * LEAD_STEPS * regions.area)[found.open]
+    most = np.where(sure, OVERRULED_SHARE * found.nodes.lead[found.open], np.inf)
+    return np.maximum(adjustments, (adjustments[:, 0] - most).astype(np.float32)[:, None])
 
 
 def _with_context(adjustments: np.ndarray, found: Features, factor: float) -> np.ndarray:

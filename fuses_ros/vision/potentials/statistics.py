@@ -1,4 +1,4 @@
-"""What the features from colour, texture and depth all compute."""
+"""What the features from colour, texture, the embedding and depth all compute."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ import math
 import numpy as np
 
 from ...jit import inlined
+
+KNOWN_AREA = 50.0  # pixels of a class at which the features of its look have half their size
 
 
 @inlined

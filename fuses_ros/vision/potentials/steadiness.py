@@ -1,4 +1,4 @@
-"""The temporal term of the MRF: a region prefers the label that its place had in the last frame.
+"""The temporal term of the MRF: a region prefers the labels that its pixels had in the last frame.
 
 Mixing past costs steadies the network's cells. This steadies what is finer than a cell, such as a
 sliver along a border that the image's noise would give to one side and then to the other.
@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...jit import kernel
+from ...jit import kernel, span
 from ..regions import Regions
+from ..runs import Runs
 from ..snapping import LEAD_STEPS
 from ..stream.flow import Motion
 from ..stream.temporal import FADE_FROM, FADE_TO
 
 RARE_SHARE = 0.006  # of the frame; a region of a class this rare heeds the last labels half as much
-LEAST_SHARE = 0.2  # of the preference, which is left against the rarest class
+LEAST_SHARE = 0.6  # of the preference, which is left against the rarest class
 
 
 class LastLabels(NamedTuple):
@@ -29,7 +30,7 @@ class LastLabels(NamedTuple):
 def prefer_last_labels(
     costs: np.ndarray, area: np.ndarray, regions: Regions, classes: np.ndarray, last: LastLabels
 ) -> None:
-    """Lower one of each region's costs, (N, padded K), in place. Each row's least stays 0.
+    """Lower the regions' costs, (N, padded K), in place. Each row's least stays 0.
 
     area: (N,), in the pixels that the costs are summed over. classes: (K,), as in `CostGrid`.
     """
@@ -40,31 +41,51 @@ def prefer_last_labels(
     lead = regions.lead / (LEAD_STEPS * regions.area)
     doubt = np.clip((FADE_TO - lead) / (FADE_TO - FADE_FROM), 0, 1)
     amounts = area * doubt * (last.preference * commonness)[regions.column]
-    _prefer(costs, amounts, regions.centre / regions.shape, classes, last.labels, *last.motion)
+    column_of = np.full(classes[-1] + 2, -1, np.int32)
+    column_of[classes] = range(len(classes))
+    amounts = np.append(amounts / regions.area, 0).astype(np.float32)  # the last is for masked runs
+    _prefer(costs, amounts, regions.runs, regions.of_run, column_of, last.labels, *last.motion)
 
 
 @kernel
 def _prefer(
     costs: np.ndarray,
     amounts: np.ndarray,
-    places: np.ndarray,
-    classes: np.ndarray,
+    runs: Runs,
+    of_run: np.ndarray,
+    column_of: np.ndarray,
     labels: np.ndarray,
     flow: np.ndarray,
     trust: np.ndarray,
 ) -> None:
-    """places: (N, 2), each region's centre, down and across, as shares of the frame."""
+    """Each run's pixels prefer the label that its middle had, by their region's entry in `amounts`.
+
+    column_of: by label value, a column of `costs` or -1. Its last entry stands for larger values.
+    """
     (height, width), (rows, columns) = labels.shape, trust.shape
+    # The few runs of a row that have an amount, and where each begins, listed without a branch.
+    chosen = np.empty((runs.end[-1] + 1, 2), np.uint32)
+    for y in range(len(runs.first) - 1):
+        count, begin = np.uint64(0), np.uint32(0)
+        for run in span(runs.first[y], runs.first[y + 1]):
+            chosen[count, 0], chosen[count, 1], begin = run, begin, np.uint32(runs.end[run])
+            count += np.uint64(amounts[of_run[run]] > 0)
+        down = (y + 0.5) / (len(runs.first) - 1)
+        v, scale = np.uint32(down * rows), 0.5 / runs.end[-1]
+        for n in range(count):
+            run, begin = chosen[n, 0], chosen[n, 1]
+            across = (begin + runs.end[run]) * scale
+            u = np.uint32(across * columns)
+            row = min(max((down + flow[v, u, 1] / rows) * height, 0), height - 1)
+            column = min(max((across + flow[v, u, 0] / columns) * width, 0), width - 1)
+            k = column_of[min(labels[np.uint32(row), np.uint32(column)], len(column_of) - 1)]
+            if k >= 0:
+                pixels = runs.end[run] - begin
+                costs[of_run[run], k] -= amounts[of_run[run]] * trust[v, u] * pixels
     for i in range(len(costs)):
-        if amounts[i] == 0:  # as for most regions
-            continue
-        v, u = int(places[i, 0] * rows), int(places[i, 1] * columns)
-        y = (places[i, 0] + flow[v, u, 1] / rows) * height
-        x = (places[i, 1] + flow[v, u, 0] / columns) * width
-        label = labels[min(max(int(y), 0), height - 1), min(max(int(x), 0), width - 1)]
-        column = min(np.searchsorted(classes, label), len(classes) - 1)
-        if classes[column] == label:
-            costs[i, column] -= amounts[i] * trust[v, u]
-            least = min(costs[i, column], 0.0)
-            for k in range(len(classes)):
+        if amounts[i] > 0:
+            least = np.inf
+            for k in range(costs.shape[1]):
+                least = min(least, costs[i, k])
+            for k in range(costs.shape[1]):
                 costs[i, k] -= least

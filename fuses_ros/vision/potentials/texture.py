@@ -11,11 +11,10 @@ import numpy as np
 
 from ...jit import kernel
 from ..regions import Regions
-from .statistics import class_moments, squash
+from .statistics import KNOWN_AREA, class_moments, squash
 
 NOISE = 0.5  # grey levels, added to each step before its log is taken
 LEAST_VARIANCE = 0.04  # added to that of a class's texture
-KNOWN_AREA = 50.0  # pixels of a class at which its texture's features have half their size
 TEXTURE_REGION_FEATURES, TEXTURE_EDGE_FEATURES = 4, 3
 STRENGTH, DIRECTION = range(2)
 

@@ -15,6 +15,7 @@ from ...simd import FLOATS, load, maximum, splat, total
 SCALES = ((35.0, 35.0, 16.0, 6.0), (70.0, 300.0, 10.0, 3.5), (150.0, 200.0, 60.0, 3.0))
 KERNELS = len(SCALES)
 VOTERS = 160  # of a class that fills the frame; fewer by the square root of its share
+VOTE_PRIOR_AREA = 100.0  # pixels of look-alikes at which their vote has half its strength
 # (1 - d^2 / 8)^4 is nearly the Gaussian of d, and ends.
 _FALLOFF = -1 / (8 * np.array(SCALES, np.float32) ** 2)
 
@@ -53,6 +54,33 @@ def look_alike_votes(
                 total(hue),
             )
     return votes
+
+
+@kernel
+def fill_vote_features(
+    votes: np.ndarray,
+    candidates: np.ndarray,
+    class_areas: np.ndarray,
+    asking: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill a column of `out`, (2 * scales, columns), for each candidate of each region of `asking`.
+
+    For each scale, the rows are the root of its share of the votes, and its share when each vote is
+    divided by its class's area. votes: (asking, 3, scales), and class_areas: (K,), in pixels.
+    """
+    each, rarity = candidates.shape[1], (1 / (class_areas + 200)).astype(np.float32)
+    for row in range(len(asking)):
+        i = asking[row]
+        for scale in range(votes.shape[2]):
+            area, density = np.float32(VOTE_PRIOR_AREA), np.float32(0.01)
+            for n in range(min(each, len(class_areas))):
+                area += votes[row, n, scale]
+                density += votes[row, n, scale] * rarity[candidates[i, n]]
+            for n in range(each):
+                at, vote = row * each + n, votes[row, n, scale]
+                out[2 * scale, at] = np.sqrt(vote / area)
+                out[2 * scale + 1, at] = vote * rarity[candidates[i, n]] / density
 
 
 @inlined
