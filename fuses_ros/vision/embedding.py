@@ -1,9 +1,9 @@
 """A small network of our own that gives each place of an image an embedding.
 
 An embedding is a vector of `CHANNELS` numbers. Those of two places are near each other if the
-places are likely to be of one class, whichever that is: about 1 apart, neighbours are as likely
-to as not. `training/embedding.py` trained it on the `train` splits of CamVid, IDD Lite and NYU
-Depth V2.
+places are likely to be of one class, whichever that is. At a distance of 1, the odds of that are
+even for neighbours. `training/embedding.py` trained it on the `train` splits of CamVid, IDD Lite
+and NYU Depth V2.
 """
 
 from __future__ import annotations

@@ -2,7 +2,8 @@
 
 This is joint bilateral upsampling (Kopf et al., 2007) of sharpened costs: a pixel averages the
 4x4 cells around it, weighted by their nearness and likeness in colour. Only each pixel's best
-class and its lead, the margin over the next best, are kept. Only cells that disagree are worked on.
+class and its lead, the margin over the next best, are kept. Only cells that disagree are worked on,
+and not even those where one class clearly leads in the nearest four.
 """
 
 from __future__ import annotations
