@@ -71,12 +71,8 @@ def _pool(
     sums = np.zeros((len(places) + 1, CHANNELS), np.float32)  # the last row is for masked runs
     counts = np.ones(len(sums), np.float32)
     for i in range(len(places)):
-        store(
-            sums,
-            i,
-            0,
-            load(cells, int(places[i, 0] * rows) * columns + int(places[i, 1] * columns), 0),
-        )
+        cell = int(places[i, 0] * rows) * columns + int(places[i, 1] * columns)
+        store(sums, i, 0, load(cells, cell, 0))
     # For each end of a run, the number of cells whose centres lie left of it.
     left = np.empty(width + 1, np.uint32)
     for x in range(width + 1):
@@ -91,12 +87,8 @@ def _pool(
         begin = np.uint32(0)
         for run in span(runs.first[y], runs.first[y + 1]):
             region, end = of_run[run], left[np.uint32(runs.end[run])]
-            store(
-                sums,
-                region,
-                0,
-                load(sums, region, 0) + load(before, end, 0) - load(before, begin, 0),
-            )
+            summed = load(sums, region, 0) + load(before, end, 0) - load(before, begin, 0)
+            store(sums, region, 0, summed)
             counts[region] += np.float32(end - begin)
             begin = end
     for i in range(len(places)):
