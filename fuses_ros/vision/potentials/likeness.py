@@ -12,7 +12,7 @@ import numpy as np
 from ...jit import inlined, kernel
 from ...simd import FLOATS, load, maximum, splat, store, total
 from ..embedding import CHANNELS
-from .statistics import KNOWN_AREA, squash
+from .statistics import KNOWN_AREA, class_moments, squash
 from .votes import fill_vote_features, sample_voters
 
 # For each vote, the distances within which regions count as alike: in pixels, and in the embedding.
@@ -161,17 +161,8 @@ def _distance(these: np.ndarray, i: int, those: np.ndarray, j: int) -> np.float3
 def _centres(
     embeddings: np.ndarray, candidates: np.ndarray, weight: np.ndarray, count: int
 ) -> _Centres:
-    mean = np.zeros((count, CHANNELS), np.float32)
-    squares = np.zeros_like(mean)
-    area, spread = np.full(count, np.float32(1e-6)), np.empty(count, np.float32)
-    for i in range(len(weight)):
-        k, own = candidates[i, 0], load(embeddings, i, 0)
-        area[k] += weight[i]
-        store(mean, k, 0, load(mean, k, 0) + own * weight[i])
-        store(squares, k, 0, load(squares, k, 0) + own * own * weight[i])
+    area, mean, deviation = class_moments(embeddings, candidates[:, 0], weight, count, 0.0)
+    spread, known = np.empty(count, np.float32), np.empty(count, np.float32)
     for k in range(count):
-        centre = load(mean, k, 0) / area[k]
-        store(mean, k, 0, centre)
-        spread[k] = np.sqrt(max(total(load(squares, k, 0) / area[k] - centre * centre), 0))
-        area[k] = squash(area[k], KNOWN_AREA)
-    return _Centres(mean, spread, area)
+        spread[k], known[k] = np.sqrt(np.square(deviation[k]).sum()), squash(area[k], KNOWN_AREA)
+    return _Centres(mean.astype(np.float32), spread, known)
