@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
+from ..interrupts import interrupted_by
 from . import bench, compile, demo, evaluate, model, segment, solve, tune
 
 EXIT_STATUS = "exit status: 0 done, 1 bad input or a failure, 2 bad usage, 130 interrupted"
@@ -44,13 +45,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Our own line says what went wrong with a file; theirs would come first and say less.
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
-    ending = signal.SIGINT, signal.SIGTERM  # both raise, so that unfinished output is removed
-    previous = {number: signal.signal(number, signal.default_int_handler) for number in ending}
     try:
-        from ..compiling import compile_progress
+        with interrupted_by(signal.SIGINT, signal.SIGTERM):  # so that unfinished output is removed
+            from ..compiling import compile_progress
 
-        with compile_progress(lambda line: print(f"fuses: {line}", file=sys.stderr, flush=True)):
-            return args.run(args) or 0
+            with compile_progress(lambda line: print("fuses:", line, file=sys.stderr, flush=True)):
+                return args.run(args) or 0
     except KeyboardInterrupt:
         print("fuses: interrupted", file=sys.stderr)
         return 130
@@ -60,6 +60,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (ValueError, OSError, MemoryError) as error:
         print(f"fuses: {' '.join(str(error).splitlines()) or 'out of memory'}", file=sys.stderr)
         return 1
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

@@ -13,6 +13,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ..extras import need
+from ..interrupts import interrupted_by
 from .job import Outcome, run_job
 from .plan import Job
 
@@ -81,15 +82,8 @@ def _start_worker() -> None:
 
 def _run_until_ended(job: Job) -> Outcome:
     """On SIGTERM, remove the unfinished output before dying."""
-
-    def interrupt(*_: object) -> None:
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
-    signal.signal(signal.SIGTERM, interrupt)
     try:
-        return run_job(job)
+        with interrupted_by(signal.SIGTERM, once=True):
+            return run_job(job)
     except KeyboardInterrupt:
         os._exit(1)
-    finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
