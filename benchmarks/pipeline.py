@@ -16,7 +16,7 @@ from fuses_ros.evaluation.peers import dense_crf
 from fuses_ros.evaluation.tables import Rows, number
 from fuses_ros.extras import need
 from fuses_ros.media.paths import images_in
-from fuses_ros.vision.frame import Buffers, opponent_planes
+from fuses_ros.vision.frame import Buffers, Sizes, half_planes, opponent_planes
 from fuses_ros.vision.network import Network
 from fuses_ros.vision.recipes import SLIVER
 from fuses_ros.vision.regions import find_regions
@@ -50,10 +50,12 @@ def _opencv_slic(bgr: np.ndarray, connected: bool = True) -> np.ndarray:
     return slic.getLabels()
 
 
-def _ours(
-    find: Callable[..., np.ndarray], buffers: Buffers, min_share: float, bgr: np.ndarray
-) -> np.ndarray:
-    ids = find("slic", COUNT, bgr, opponent_planes(bgr, buffers), buffers)
+def _ours(quick: bool, buffers: Buffers, min_share: float, bgr: np.ndarray) -> np.ndarray:
+    planes = opponent_planes(bgr, buffers)
+    if quick:
+        ids = quick_superpixel_ids(COUNT, planes, half_planes(Sizes(bgr), buffers), buffers)
+    else:
+        ids = superpixel_ids("slic", COUNT, bgr, planes, buffers)
     regions = find_regions(bgr, ids, None, min_share * bgr.size / 3 / COUNT)
     return regions.paint(np.arange(len(regions.area), dtype=np.int32))
 
@@ -63,10 +65,8 @@ def superpixels() -> Rows:
     skimage = need("skimage.segmentation", "bench")
     methods: dict[str, Callable[[np.ndarray], np.ndarray]] = {
         "OpenCV SLIC": _opencv_slic,
-        "ours, merging pieces as OpenCV does": partial(_ours, superpixel_ids, Buffers(), 0.25),
-        "ours at half the size, as the pipeline has them": partial(
-            _ours, quick_superpixel_ids, Buffers(), SLIVER
-        ),
+        "ours, merging pieces as OpenCV does": partial(_ours, False, Buffers(), 0.25),
+        "ours at half the size, as the pipeline has them": partial(_ours, True, Buffers(), SLIVER),
         "scikit-image SLIC": lambda bgr: skimage.slic(bgr[..., ::-1], COUNT, max_num_iter=5),
     }
     records = []

@@ -12,6 +12,8 @@ from typing import Any
 import numba
 import numpy as np
 
+ONE, TWO = np.uint64(1), np.uint64(2)  # an unsigned index plus a plain number would be signed
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` on first use.
@@ -45,6 +47,13 @@ def inlined(function: Callable[..., Any]) -> Any:
 def span(begin: int, end: int) -> range:
     """A range of unsigned indices, for which Numba skips its test for negative ones."""
     return range(np.uint64(begin), np.uint64(end))
+
+
+@inlined
+def copy_row(source: np.ndarray, target: np.ndarray) -> None:
+    """Fill `target` from the start of `source`, many times as fast as Numba assigns a slice."""
+    for x in range(len(target)):
+        target[x] = source[x]
 
 
 def _private_cache() -> Path:

@@ -2,8 +2,8 @@
 
 Our inner loops run over some twenty labels, too few for LLVM's loop vectoriser to pay. So rows
 are padded to whole vectors of 32 bytes, and kernels step through them with `load` and `store`.
-Vectors take `+`, `-`, `*` and `/`, with each other or with a number on the right. LLVM maps them
-onto whatever the processor has (AVX, SSE, NEON).
+Vectors take `+`, `-`, `*` and `/`, with each other or with a number on the right; those of
+integers only the first two. LLVM maps them onto whatever the processor has (AVX, SSE, NEON).
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ DOUBLES = 4  # float64 lanes in a vector
 FLOATS = 8  # float32 lanes in a vector
 
 _Operation = Callable[[Any, Any, Any], Any]
+_WHOLE = {ir.IRBuilder.fadd: ir.IRBuilder.add, ir.IRBuilder.fsub: ir.IRBuilder.sub}
 
 
 def padded(width: int, lanes: int) -> int:
@@ -78,13 +79,14 @@ def _vector_of(array: Any) -> _Vector:
 
 @intrinsic
 def load(_: Any, array: Any, row: Any, column: Any) -> Any:
-    """The vector that starts at `array[row, column]`. Unsigned integers come as float32."""
+    """The vector that starts at `array[row, column]`. Integers come as float32."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         stored = builder.load(_address(context, builder, signature, arguments), align=1)
         if isinstance(array.dtype, types.Float):
             return stored
-        return builder.uitofp(stored, context.get_value_type(signature.return_type))
+        convert = builder.sitofp if array.dtype.signed else builder.uitofp
+        return convert(stored, context.get_value_type(signature.return_type))
 
     return (_vector_of(array)(array, row, column), emit) if _is_matrix(array) else None
 
@@ -96,12 +98,40 @@ def store(_: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         value = arguments[3]
         if isinstance(array.dtype, types.Integer):
-            value = builder.fptosi(value, ir.VectorType(ir.IntType(32), FLOATS))
+            if isinstance(vector.dtype, types.Float):
+                value = builder.fptosi(value, ir.VectorType(ir.IntType(32), FLOATS))
             value = builder.trunc(value, ir.VectorType(ir.IntType(array.dtype.bitwidth), FLOATS))
         builder.store(value, _address(context, builder, signature, arguments), align=1)
 
-    fits = _is_matrix(array) and vector == _vector_of(array)
+    fits = _is_matrix(array) and vector in (_vector_of(array), _Vector(array.dtype))
     return (types.void(array, row, column, vector), emit) if fits else None
+
+
+@intrinsic
+def load_whole(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """As `load`, but bytes or int32 come as int32: exact, and quicker to add up one by one."""
+    vector = _Vector(types.int32)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        stored = builder.load(_address(context, builder, signature, arguments), align=1)
+        return builder.zext(stored, context.get_value_type(vector))
+
+    fits = _is_matrix(array) and array.dtype in (types.uint8, types.int32)
+    return (vector(array, row, column), emit) if fits else None
+
+
+@intrinsic
+def add_whole(_: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
+    """Add an int32 vector to the integers from `array[row, column]` on, which may be wider."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments)
+        stored = builder.load(address, align=1)
+        builder.store(
+            builder.add(stored, builder.sext(arguments[3], stored.type)), address, align=1
+        )
+
+    return types.void(array, row, column, vector), emit
 
 
 @intrinsic
@@ -113,6 +143,22 @@ def splat(_: Any, number: Any) -> Any:
         return _spread(context, builder, arguments[0], number, vector)
 
     return vector(number), emit
+
+
+@intrinsic
+def gather(_: Any, numbers: Any) -> Any:
+    """The float32 vector of a tuple of `FLOATS` integers, each of which fits in 32 bits."""
+    result = _Vector(types.float32)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = ir.Constant(ir.VectorType(ir.IntType(32), FLOATS), ir.Undefined)
+        for lane, kind in enumerate(numbers):
+            value = builder.extract_value(arguments[0], lane)
+            value = context.cast(builder, value, kind, types.int32)
+            lanes = builder.insert_element(lanes, value, ir.IntType(32)(lane))
+        return builder.sitofp(lanes, context.get_value_type(result))
+
+    return result(numbers), emit
 
 
 @intrinsic
@@ -192,6 +238,8 @@ def _choose(comparison: str) -> _Operation:
 
 def _overload(python_operator: Any, operation: Any) -> None:
     def emit(builder: Any, left: Any, right: Any) -> Any:
+        if isinstance(left.type.element, ir.IntType):
+            return _WHOLE[operation](builder, left, right)
         # Pixel kernels may fuse a product with a sum. The solvers' float64 stays strict IEEE.
         fusing = isinstance(left.type.element, ir.FloatType)
         return operation(builder, left, right, flags=["contract"] * fusing)

@@ -1,6 +1,6 @@
 """Train the embedding network, which tells the MRF which pixels belong together.
 
-usage: python -m training.embedding --output fuses_ros/vision.embedding.onnx
+usage: python -m training.embedding --output fuses_ros/vision/embedding.onnx
 
 It has no output for any class. Both of its losses ask only whether two pixels of one image have
 the same label, so sets with different classes train it together.
@@ -19,7 +19,7 @@ import torch
 from torch.nn import functional
 
 from benchmarks.pairs import PAIRS, dataset_of
-from fuses_ros.vision.embedding import FIRST_SIZE, INPUT_SIZE, MEAN, SPREAD
+from fuses_ros.vision.embedding import INPUT_SIZE, MEAN, SPREAD, STRIDE
 
 from .network import EmbeddingNetwork
 from .samples import Frame, recolored
@@ -27,7 +27,7 @@ from .trainer import Trainer
 
 SETS = "camvid", "idd", "nyu"
 STEPS, BATCH = 15_000, 12
-CROP = 160, 128  # width and height, in the network's input pixels
+CROP = 208, 176  # width and height, in the network's input pixels
 UNLABELLED = 16  # more than any set's last class
 RARE_FLOOR = 0.005  # added to a class's share of its set, whose root divides the class's weight
 DISTANCES = 1, 2, 4, 8, 16  # between the cells of a pair, in cells
@@ -42,8 +42,8 @@ class Crops:
         dataset, self._frames = dataset_of(pair, pair.folders("train")[0]), []
         for bgr, truth in map(dataset.read, range(len(dataset.pairs))):
             labels = np.where(truth < len(dataset.classes), truth, UNLABELLED).astype(np.uint8)
-            small = cv2.resize(labels, FIRST_SIZE, interpolation=cv2.INTER_NEAREST_EXACT)
-            self._frames.append((cv2.resize(bgr, FIRST_SIZE), small))
+            small = cv2.resize(labels, INPUT_SIZE, interpolation=cv2.INTER_NEAREST_EXACT)
+            self._frames.append((cv2.resize(bgr, INPUT_SIZE), small))
         counts = np.sum([np.bincount(f[1].ravel(), minlength=256) for f in self._frames], 0)
         shares = counts[:UNLABELLED] / counts[:UNLABELLED].sum()
         weights = 1 / np.sqrt(shares + RARE_FLOOR)
@@ -52,18 +52,16 @@ class Crops:
     def draw(self, rng: np.random.Generator) -> Frame:
         """Zoomed, stretched as a wider camera's frames are, rolled, mirrored and recoloured."""
         image, labels = self._frames[rng.integers(len(self._frames))]
-        size, crop = np.array(FIRST_SIZE), np.array(CROP)
-        zoom = (
-            INPUT_SIZE / size * np.exp(rng.uniform(-0.15, 0.4) + rng.uniform((-0.3, 0), (0.1, 0)))
-        )
+        size, crop = np.array(INPUT_SIZE), np.array(CROP)
+        zoom = np.exp(rng.uniform(-0.15, 0.4) + rng.uniform((-0.3, 0), (0.1, 0)))
         margin = np.minimum(crop / zoom, size) / 2
         centre = np.clip(rng.uniform(0.1, 0.9, 2) * size, margin, size - margin)
         roll = rng.normal(0, 0.05)
         linear = np.array([[np.cos(roll), -np.sin(roll)], [np.sin(roll), np.cos(roll)]]) * zoom
         linear[0] *= rng.choice([-1, 1])
         to_pixels = np.column_stack([linear, crop / 2 - linear @ centre])
-        to_cells = to_pixels / 2 - [0, 0, 0.25]
-        cells = CROP[0] // 2, CROP[1] // 2
+        to_cells = (to_pixels - [0, 0, (STRIDE - 1) / 2]) / STRIDE
+        cells = CROP[0] // STRIDE, CROP[1] // STRIDE
         return (
             recolored(rng, cv2.warpAffine(image, to_pixels, CROP, borderMode=cv2.BORDER_REFLECT)),
             cv2.warpAffine(

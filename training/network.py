@@ -13,7 +13,7 @@ EMBEDDING_CHANNELS = 8
 def _conv(
     inputs: int, outputs: int, size: int = 3, stride: int = 1, dilation: int = 1
 ) -> nn.Module:
-    padding = dilation * (size // 2)
+    padding = dilation * (size // 2) if size > stride else 0
     convolution = nn.Conv2d(inputs, outputs, size, stride, padding, dilation, bias=False)
     return nn.Sequential(convolution, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
 
@@ -62,21 +62,21 @@ class StarterNetwork(nn.Module):
 
 
 class EmbeddingNetwork(nn.Module):
-    """An encoder down to 1/8 and a decoder back to an embedding at 1/2 of the input's size."""
+    """An encoder down to 1/16 and a decoder back to an embedding at 1/4 of the input's size."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.down2 = _conv(3, 16, stride=2)
-        self.down4 = _conv(16, 16, stride=2)
-        self.down8 = nn.Sequential(_conv(16, 32, stride=2), _Residual(32, 2), _Residual(32, 4))
-        self.up8 = nn.Conv2d(32, 16, 1)
-        self.up4 = _conv(16, 16)
+        self.down4 = _conv(3, 16, size=4, stride=4)
+        self.down8 = _conv(16, 16, stride=2)
+        self.down16 = nn.Sequential(_conv(16, 32, stride=2), _Residual(32), _Residual(32, 3))
+        self.up16 = nn.Conv2d(32, 16, 1)
+        self.up8 = _conv(16, 16)
         self.detail = nn.Conv2d(16, 16, 1)
         self.head = nn.Conv2d(16, EMBEDDING_CHANNELS, 1)
 
     def forward(self, image: torch.Tensor) -> torch.Tensor:
-        """From (batch, 3, height, width) to (batch, height / 2, width / 2, channels)."""
-        at2 = self.down2(image)
-        at4 = self.down4(at2)
-        middle = self.up4(at4 + _doubled(self.up8(self.down8(at4))))
-        return self.head((self.detail(at2) + _doubled(middle)).relu()).permute(0, 2, 3, 1)
+        """From (batch, 3, height, width) to (batch, height / 4, width / 4, channels)."""
+        at4 = self.down4(image)
+        at8 = self.down8(at4)
+        middle = self.up8(at8 + _doubled(self.up16(self.down16(at8))))
+        return self.head((self.detail(at4) + _doubled(middle)).relu()).permute(0, 2, 3, 1)

@@ -28,9 +28,9 @@ from .networks import KINDS
 from .region_graphs import region_graphs, simulated_graphs
 
 COLOR_STEPS = 3000
-EDGE_STEPS = 1200
+EDGE_STEPS = 4000
 DEPTH_STEPS = 800  # a longer fit would learn the few frames with depth by heart
-COLOR_MEMBERS = 2  # fits, each with its own seed, that are averaged
+COLOR_MEMBERS = 4  # fits, each with its own seed, that are averaged
 DEPTH_MEMBERS = 5
 LEFT_OUT_EMBEDDING_STEPS = 2500
 LEFT_OUT_FRAME_STEP = 3  # those eleven fits get one frame in so many

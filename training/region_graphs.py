@@ -15,9 +15,11 @@ from fuses_ros.settings import Settings
 from fuses_ros.vision import palettes
 from fuses_ros.vision.depth import checked_depth
 from fuses_ros.vision.depth.surfaces import find_surfaces
-from fuses_ros.vision.potentials.features import CANDIDATES, find_features
+from fuses_ros.vision.frame import Sizes
+from fuses_ros.vision.potentials.features import find_features
 from fuses_ros.vision.potentials.geometry import depth_features
 from fuses_ros.vision.potentials.learned import color_terms
+from fuses_ros.vision.potentials.nodes import CANDIDATES
 from fuses_ros.vision.recipes import DefaultRecipe
 from fuses_ros.vision.scores import Scores
 from fuses_ros.vision.timing import Timings
@@ -118,7 +120,7 @@ def simulated_graphs(seed: int, depth: bool = False) -> list[RegionGraph]:
 def _graph(sample: Sample, from_model: np.ndarray, classes: int) -> RegionGraph:
     """With depth, the features are depth's, and the costs and log odds include colour's terms."""
     recipe, (bgr, truth, scores, own_labels, depth, intrinsics) = DefaultRecipe(Settings()), sample
-    frame = recipe.features(bgr, checked_depth(depth, intrinsics, bgr.shape))
+    frame = recipe.features(Sizes(bgr), checked_depth(depth, intrinsics, bgr.shape))
     grid = recipe.cost_grid(scores, truth.size)
     regions = recipe.regions(bgr, frame, grid, Timings())
     found, count = find_features(regions, grid), len(regions.area)
@@ -126,8 +128,7 @@ def _graph(sample: Sample, from_model: np.ndarray, classes: int) -> RegionGraph:
     pixels = np.bincount((image * (classes + 1) + truth).ravel(), minlength=count * (classes + 1))
     pixels = pixels.reshape(count, -1)[:, :classes]
 
-    is_open = np.isin(np.arange(count), found.open)
-    edges = np.flatnonzero(is_open[regions.edges].any(1))
+    edges = found.open_edges
     kept = np.concatenate([found.open, np.setdiff1d(regions.edges[edges], found.open)])
     index = np.full(count, -1)
     index[kept] = np.arange(len(kept))
@@ -136,7 +137,7 @@ def _graph(sample: Sample, from_model: np.ndarray, classes: int) -> RegionGraph:
     network.add(truth, from_model[own_labels])
     np.add.at(rest.counts.T, scored[index < 0, 0], pixels[index < 0])
     costs = np.take_along_axis(nodes.costs, nodes.candidates, 1)
-    log_odds = np.zeros(len(found.lengths), np.float32)
+    log_odds = np.zeros(len(edges), np.float32)
     inputs = found.of_candidates, found.of_edges, np.ones(len(found.open), np.float32), log_odds + 1
     if frame.depth:
         adjustments, log_odds = color_terms(found)
@@ -154,10 +155,10 @@ def _graph(sample: Sample, from_model: np.ndarray, classes: int) -> RegionGraph:
         pixels[kept].astype(np.float32),
         index[regions.edges[edges]],
         found.lengths[edges].astype(np.float32),
-        of_edges.T[edges],
+        of_edges.T[: len(edges)].copy(),
         region_gate,
-        edge_gate[edges],
-        log_odds[edges],
+        edge_gate,
+        log_odds,
         rest.counts,
         network.counts,
     )

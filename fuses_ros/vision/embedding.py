@@ -16,21 +16,21 @@ import numpy as np
 
 from ..jit import kernel, span
 from ..simd import FLOATS, load, splat, store
-from .frame import Buffers, resized
+from .frame import Buffers, Sizes
 from .network.runtime import open_session
 from .regions import Regions
 from .runs import Runs
 
 MODEL = Path(__file__).with_name("embedding.onnx")
 CHANNELS = FLOATS  # so that an embedding is one vector
-FIRST_SIZE = 320, 240  # to which a frame is resized on the way, so that its pixels are averaged
-INPUT_SIZE = 240, 176  # width and height; the output has half of each
+INPUT_SIZE = 320, 240  # width and height
+STRIDE = 4  # input pixels along each side of an output cell
 MEAN, SPREAD = 110.0, 64.0  # grey levels, by which the input is standardised
 
 
-def embed(bgr: np.ndarray, buffers: Buffers) -> np.ndarray:
-    """The embeddings of a BGR image, (rows, columns, CHANNELS) float32, on a grid that tiles it."""
-    small = resized(bgr if bgr.shape[1::-1] == FIRST_SIZE else resized(bgr, FIRST_SIZE), INPUT_SIZE)
+def embed(image: Sizes, buffers: Buffers) -> np.ndarray:
+    """The embeddings of an image, (rows, columns, CHANNELS) float32, on a grid that tiles it."""
+    small = image.at(INPUT_SIZE)
     planes = buffers.get("embedding input", (3, small.size // 3), np.float32)
     _standardise(small.reshape(-1), planes)
     return _session(MODEL).run(None, {"image": planes.reshape(1, 3, *small.shape[:2])})[0][0]
@@ -41,8 +41,8 @@ def region_embeddings(regions: Regions, cells: np.ndarray) -> np.ndarray:
 
     The cell at the region's own centre counts once more, so that a sliver has one too.
     """
-    flat, places = cells.reshape(-1, CHANNELS), regions.centre / regions.shape
-    return _pool(regions.runs, regions.of_run, places, flat, cells.shape[1])
+    flat = cells.reshape(-1, CHANNELS)
+    return _pool(regions.runs, regions.of_run, regions.centre, flat, cells.shape[1])
 
 
 @functools.cache
@@ -64,14 +64,14 @@ def _standardise(bgr: np.ndarray, planes: np.ndarray) -> None:
 
 @kernel
 def _pool(
-    runs: Runs, of_run: np.ndarray, places: np.ndarray, cells: np.ndarray, columns: int
+    runs: Runs, of_run: np.ndarray, centres: np.ndarray, cells: np.ndarray, columns: int
 ) -> np.ndarray:
-    """places: (N, 2), each region's centre as shares of the frame. cells: (cells, CHANNELS)."""
+    """centres: (N, 2), the regions', in pixels. cells: (cells, CHANNELS)."""
     height, width, rows = len(runs.first) - 1, runs.end[-1], len(cells) // columns
-    sums = np.zeros((len(places) + 1, CHANNELS), np.float32)  # the last row is for masked runs
+    sums = np.zeros((len(centres) + 1, CHANNELS), np.float32)  # the last row is for masked runs
     counts = np.ones(len(sums), np.float32)
-    for i in range(len(places)):
-        cell = int(places[i, 0] * rows) * columns + int(places[i, 1] * columns)
+    for i in range(len(centres)):
+        cell = int(centres[i, 0] / height * rows) * columns + int(centres[i, 1] / width * columns)
         store(sums, i, 0, load(cells, cell, 0))
     # For each end of a run, the number of cells whose centres lie left of it.
     left = np.empty(width + 1, np.uint32)
@@ -91,6 +91,6 @@ def _pool(
             store(sums, region, 0, summed)
             counts[region] += np.float32(end - begin)
             begin = end
-    for i in range(len(places)):
+    for i in range(len(centres)):
         store(sums, i, 0, load(sums, i, 0) / counts[i])
     return sums[:-1]

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..jit import kernel
+from ..jit import inlined, kernel
 from ..limits import MAX_PIXELS
-from ..simd import FLOATS, load, maximum, minimum, store
+from ..simd import FLOATS
 
 
 class Planes(NamedTuple):
@@ -21,6 +21,11 @@ class Planes(NamedTuple):
     luma: np.ndarray
     blue: np.ndarray
     red: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The image's height and width, without the padding."""
+        return self.luma.shape[0], self.luma.shape[1] - FLOATS
 
 
 class Buffers:
@@ -37,6 +42,19 @@ class Buffers:
 
     def image(self, name: str, planes: Planes, dtype: type[np.generic]) -> np.ndarray:
         return self.get(name, planes.luma.shape, dtype)
+
+
+class Sizes:
+    """A BGR image and its resized copies, so that stages which need one size share it."""
+
+    def __init__(self, bgr: np.ndarray):
+        self.bgr, self._copies = bgr, {bgr.shape[1::-1]: bgr}
+
+    def at(self, size: tuple[int, int]) -> np.ndarray:
+        """At this width and height. Do not write it."""
+        if size not in self._copies:
+            self._copies[size] = resized(self.bgr, size)
+        return self._copies[size]
 
 
 def checked_image(image: np.ndarray) -> np.ndarray:
@@ -69,22 +87,35 @@ def resized(bgr: np.ndarray, size: tuple[int, int]) -> np.ndarray:
 
 def opponent_planes(bgr: np.ndarray, buffers: Buffers, name: str = "planes") -> Planes:
     height, width = bgr.shape[:2]
-    planes = Planes(*buffers.get(name, (3, height, width + FLOATS), np.uint8))
+    planes = buffers.get(name, (3, height, width + FLOATS), np.uint8)
     _convert(bgr.reshape(height, -1), planes)
-    return planes
+    return Planes(planes[0], planes[1], planes[2])
+
+
+def half_planes(image: Sizes, buffers: Buffers) -> Planes:
+    """At half the image's size, rounded up."""
+    height, width = image.bgr.shape[:2]
+    return opponent_planes(image.at((-(-width // 2), -(-height // 2))), buffers, "half")
 
 
 @kernel
-def _convert(bgr: np.ndarray, planes: Planes) -> None:
-    """Fill the three planes from BGR bytes of the shape (height, 3 * width)."""
+def _convert(bgr: np.ndarray, planes: np.ndarray) -> None:
+    """Fill the planes, (3, height, width + FLOATS), from BGR bytes, (height, 3 * width).
+
+    The arithmetic is in 16 bits, so that the compiler takes many pixels at a time.
+    """
     width = bgr.shape[1] // 3
-    row = np.zeros((3, width + FLOATS), np.uint8)
     for y in range(len(bgr)):
+        row, lumas, blues, reds = bgr[y], planes[0, y], planes[1, y], planes[2, y]
         for x in range(width):
-            row[0, x], row[1, x], row[2, x] = bgr[y, 3 * x], bgr[y, 3 * x + 1], bgr[y, 3 * x + 2]
-        for x in range(0, width, FLOATS):
-            blue, green, red = load(row, 0, x), load(row, 1, x), load(row, 2, x)
-            luma = blue * 0.114 + green * 0.587 + red * 0.299
-            store(planes.luma, y, x, luma + 0.5)
-            store(planes.blue, y, x, minimum(maximum(blue - luma + 128.5, 0.0), 255.0))
-            store(planes.red, y, x, minimum(maximum((red - luma) * 1.3 + 128.5, 0.0), 255.0))
+            blue, green, red = row[3 * x], row[3 * x + 1], row[3 * x + 2]
+            luma = np.int16(np.uint16(29 * blue + 150 * green + 77 * red + 128) >> 8)
+            lumas[x], blues[x] = luma, _as_byte(np.int16(blue - luma))
+            reds[x] = _as_byte(np.int16(np.int16(83 * (red - luma) + 32) >> 6))
+        for x in range(width, width + FLOATS):
+            lumas[x] = blues[x] = reds[x] = 0
+
+
+@inlined
+def _as_byte(difference: np.int16) -> np.uint8:
+    return np.uint8(min(max(difference, np.int16(-128)), np.int16(127)) + 128)

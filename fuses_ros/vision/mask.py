@@ -56,14 +56,11 @@ class Mask:
         votes: PixelVotes | None,
         min_area: float | None,
     ) -> Regions:
-        """As `find_regions`, without hidden pixels. It writes into `superpixels` and `votes`."""
+        """As `find_regions`, without hidden pixels. It writes into `votes`."""
         hidden = self._resized(bgr.shape[:2])
         if hidden.all():
             raise ValueError(f"the mask {self._name} hides the whole of so small an image")
-        votes = votes or PixelVotes(
-            *(np.zeros(superpixels.shape, t) for t in (np.uint16, np.uint8))
-        )
-        np.copyto(superpixels[:, : bgr.shape[1]], 0, where=hidden)
+        votes = votes or PixelVotes.blank(bgr.shape)
         np.copyto(votes.column[:, : bgr.shape[1]], HIDDEN_COLUMN, where=hidden)
         regions = find_regions(bgr, superpixels, votes, min_area)
         return regions.only(regions.column != HIDDEN_COLUMN)

@@ -11,7 +11,7 @@ from ..mrf import PottsMRF
 from ..settings import Settings
 from .depth.image import Depth, InverseDepth, inverse_depth
 from .embedding import embed, region_embeddings
-from .frame import Buffers, Planes, opponent_planes, resized
+from .frame import Buffers, Planes, Sizes, half_planes, opponent_planes
 from .mask import Mask
 from .potentials import default_problem, paper_problem
 from .potentials.steadiness import LastLabels
@@ -32,7 +32,8 @@ class Features(NamedTuple):
 
     bgr: np.ndarray
     planes: Planes
-    superpixels: np.ndarray
+    superpixels: np.ndarray  # which may have half that size
+    half: Planes | None = None  # at half the size
     depth: InverseDepth | None = None
     embedding: np.ndarray | None = None  # (rows, columns, channels), on a grid of its own
 
@@ -53,17 +54,19 @@ class DefaultRecipe:
         """`pixels` is the frame's count. Evidence that a large frame has is kept finer."""
         return scores.cost_grid(max_cells=max(MAX_CELLS, pixels // 16))
 
-    def features(self, bgr: np.ndarray, depth: Depth | None = None) -> Features:
-        image = self._features(bgr, inverse_depth(depth) if depth else None)
-        return image._replace(embedding=embed(image.bgr, self._buffers))
+    def features(self, image: Sizes, depth: Depth | None = None) -> Features:
+        image = self._at_working_size(image)
+        found = self._features(image, inverse_depth(depth) if depth else None)
+        return found._replace(embedding=embed(image, self._buffers))
 
-    def _features(self, bgr: np.ndarray, depth: InverseDepth | None) -> Features:
-        if (size := self._working_size(bgr)) != bgr.shape[1::-1]:
-            bgr = resized(bgr, size)
-        planes = opponent_planes(bgr, self._buffers)
-        find = quick_superpixel_ids if self._method == "slic" else superpixel_ids
-        ids = find(self._method, self._settings.superpixels, bgr, planes, self._buffers, depth)
-        return Features(bgr, planes, ids, depth)
+    def _features(self, image: Sizes, depth: InverseDepth | None) -> Features:
+        count, buffers = self._settings.superpixels, self._buffers
+        planes, half = opponent_planes(image.bgr, buffers), half_planes(image, buffers)
+        if self._method == "slic":
+            ids = quick_superpixel_ids(count, planes, half, buffers, depth)
+        else:
+            ids = superpixel_ids(self._method, count, image.bgr, planes, buffers, depth)
+        return Features(image.bgr, planes, ids, half, depth)
 
     def problem(
         self,
@@ -84,9 +87,10 @@ class DefaultRecipe:
         self._cells = len(grid.costs)
         if self._working_size(bgr) != image.bgr.shape[1::-1]:  # the evidence is finer than before
             with timings.stage("superpixels"):
-                image = self._features(bgr, image.depth)._replace(embedding=image.embedding)
+                finer = self._features(self._at_working_size(Sizes(bgr)), image.depth)
+                image = finer._replace(embedding=image.embedding)
         with timings.stage("snap"):
-            votes = snap(grid, image.planes, self._settings.sharpening, self._buffers)
+            votes = snap(grid, image.planes, self._settings.sharpening, self._buffers, image.half)
         with timings.stage("graph"):
             regions = self._find_regions(image.bgr, image.superpixels, votes, self._sliver(image))
             assert image.embedding is not None
@@ -94,6 +98,10 @@ class DefaultRecipe:
 
     def _sliver(self, image: Features) -> float:
         return SLIVER * math.prod(image.bgr.shape[:2]) / self._settings.superpixels
+
+    def _at_working_size(self, image: Sizes) -> Sizes:
+        size = self._working_size(image.bgr)
+        return image if size == image.bgr.shape[1::-1] else Sizes(image.at(size))
 
     def _working_size(self, bgr: np.ndarray) -> tuple[int, int]:
         height, width = bgr.shape[:2]
@@ -115,8 +123,8 @@ class PaperRecipe(DefaultRecipe):
     def cost_grid(scores: Scores, pixels: int) -> CostGrid:
         return scores.cost_grid(every_class=True)
 
-    def features(self, bgr: np.ndarray, depth: Depth | None = None) -> Features:
-        planes = opponent_planes(bgr, self._buffers)
+    def features(self, image: Sizes, depth: Depth | None = None) -> Features:
+        bgr, planes = image.bgr, opponent_planes(image.bgr, self._buffers)
         ids = superpixel_ids(self._method, self._settings.superpixels, bgr, planes, self._buffers)
         return Features(bgr, planes, ids)
 

@@ -7,20 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inlined, kernel, span
+from ..jit import kernel, span
 from ..mrf.graph import merged_edges
 from ..simd import FLOATS, load, splat, store
 from .placement import Placement, Taps, between, bilinear_taps, nearest_cells
-from .runs import CLASS_BITS, Runs, connect, find_borders, find_runs
+from .region_sums import absorb_small, sum_pixels, summary
+from .runs import CLASS_BITS, Runs, connect, find_runs
 from .scores import CostGrid
-from .sets import join, number_sets
 from .snapping import PixelVotes
 
-MAX_PACKED_RUN = 256  # pixels whose sum of bytes fits in 16 bits
 PAINTED_AT_ONCE = 4 * FLOATS  # pixels: more than most runs have, so that branches are predicted
-SUMS = 9
-# The columns of a region's sums.
-BLUE, GREEN, RED, LEAD, STEPS_ACROSS, STEPS_DOWN, AREA, DOWN, ACROSS = range(SUMS)
 
 
 class Regions(NamedTuple):
@@ -112,127 +108,28 @@ class Regions(NamedTuple):
 def find_regions(
     bgr: np.ndarray, superpixels: np.ndarray, votes: PixelVotes | None, min_area: float | None
 ) -> Regions:
-    """Connected pieces of one superpixel and one voted class. `superpixels` is a padded buffer.
+    """Connected pieces of one superpixel and one voted class.
 
-    A piece under `min_area` joins the neighbour of its class that is most like it in colour.
-    With `min_area` None, each superpixel is one region as it stands.
+    `superpixels` is a padded buffer, of the image's size or of half of it. A piece under `min_area`
+    joins the neighbour of its class that is most like it in colour. With `min_area` None, each
+    superpixel is one region as it stands.
     """
-    column, lead = votes or (np.zeros(superpixels.shape, kind) for kind in (np.uint16, np.uint8))
+    column, lead = votes or PixelVotes.blank(bgr.shape)
     first, end, keys = find_runs(superpixels, column)
     runs = Runs(first, end)
-    if min_area is None:
-        keys, of_run = np.unique(keys, return_inverse=True)
-        of_run = of_run.astype(np.uint32)
-        edges, lengths = find_borders(runs, of_run)
-    else:
-        of_run, keys, edges, lengths = connect(runs, keys)
+    of_run, keys, edges, lengths = connect(runs, keys)
+    if min_area is None:  # pieces with one key do not touch, so no edge becomes a loop
+        keys, of_piece = np.unique(keys, return_inverse=True)
+        of_run, edges = of_piece.astype(np.uint32)[of_run], of_piece.astype(np.int32)[edges]
     classes = keys & (2**CLASS_BITS - 1)
-    sums = _sum_pixels(runs, of_run, len(keys), bgr.reshape(len(bgr), -1), lead)
+    sums = sum_pixels(runs, of_run, len(keys), bgr.reshape(len(bgr), -1), lead)
     if min_area is not None:
-        merged, classes, sums, edges, lengths = _absorb_small(
-            classes, sums, edges, lengths, min_area
+        classes, sums, edges, lengths = absorb_small(
+            of_run, classes, sums, edges, lengths, min_area
         )
-        of_run = merged.take(of_run)
     edges, lengths = merged_edges(len(sums), edges, lengths)
-    area = sums[:, AREA]
-    centre, color = sums[:, DOWN:] / (2 * area[:, None]), sums[:, :LEAD] / area[:, None]
-    texture = sums[:, STEPS_ACROSS:AREA] / area[:, None]
-    return Regions(
-        runs, of_run, classes, area, centre, color, sums[:, LEAD], edges, lengths, texture
-    )
-
-
-@kernel
-def _sum_pixels(
-    runs: Runs, of_run: np.ndarray, count: int, bgr: np.ndarray, lead: np.ndarray
-) -> np.ndarray:
-    """Each region's sums, (count, SUMS). bgr: (height, 3 * width)."""
-    sums, width = np.zeros((count, SUMS), np.int64), bgr.shape[1] // 3
-    # Blue, green, red and the lead have 16 bits each of one number, which is summed along the row.
-    # The two steps in green have 32 bits each of another.
-    (before, steps), bits = np.zeros((2, width + 1), np.uint64), np.uint64(16)
-    green = np.empty((2, width + 1), np.int16)  # this row and the next, in turns
-    _copy_green(bgr[0], green[0])
-    for y in range(len(bgr)):
-        colors, leads, here, below = bgr[y], lead[y], green[y % 2], green[1 - y % 2]
-        _copy_green(bgr[min(y + 1, len(bgr) - 1)], below)
-        for x in range(width):
-            down, across = abs(below[x] - here[x]), abs(here[x + 1] - here[x])
-            steps[x + 1] = np.uint64(down) << np.uint64(32) | np.uint64(across)
-        for x in range(width):
-            packed = np.uint64(leads[x]) << bits | np.uint64(colors[3 * x + 2])
-            packed = packed << bits | np.uint64(colors[3 * x + 1])
-            before[x + 1] = packed << bits | np.uint64(colors[3 * x])
-        running = running_steps = np.uint64(0)
-        for x in range(width):
-            running, running_steps = running + before[x + 1], running_steps + steps[x + 1]
-            before[x + 1], steps[x + 1] = running, running_steps
-        begin = np.uint64(0)
-        for run in span(runs.first[y], runs.first[y + 1]):
-            region, end = of_run[run], np.uint64(runs.end[run])
-            pixels = np.int64(end - begin)
-            sums[region, AREA] += pixels
-            sums[region, DOWN] += pixels * (2 * y + 1)  # positions are doubled, to stay whole
-            sums[region, ACROSS] += pixels * np.int64(begin + end)
-            while begin < end:
-                stop = min(end, begin + np.uint64(MAX_PACKED_RUN))
-                both = np.int64(steps[stop] - steps[begin])
-                sums[region, STEPS_ACROSS] += both & 0xFFFFFFFF
-                sums[region, STEPS_DOWN] += both >> 32
-                packed, begin = before[stop] - before[begin], stop
-                for k in range(4):
-                    sums[region, k] += np.int64(packed >> bits * np.uint64(k)) & 0xFFFF
-    return sums
-
-
-@inlined
-def _copy_green(row: np.ndarray, green: np.ndarray) -> None:
-    """From a row of BGR bytes, (3 * width,), into (width + 1,), with the last pixel twice."""
-    for x in range(len(green) - 1):
-        green[x] = row[3 * x + 1]
-    green[-1] = green[-2]
-
-
-@kernel
-def _absorb_small(
-    classes: np.ndarray, sums: np.ndarray, edges: np.ndarray, lengths: np.ndarray, min_area: float
-) -> tuple[np.ndarray, ...]:
-    """Merge each piece under `min_area` pixels into the nearest in colour of its own class.
-
-    classes: (pieces,). sums: (pieces, SUMS). edges: (M, 2). lengths: (M,). Returns each piece's
-    region, and then those four for the regions.
-    """
-    count = len(classes)
-    host, host_distance = np.arange(count), np.full(count, np.inf)
-    area, color = sums[:, AREA].copy(), np.empty((count, 3))
-    for i in range(count):
-        for k in range(BLUE, RED + 1):
-            color[i, k] = sums[i, k] / area[i]
-    for e in range(len(edges)):  # without branches, which would be mispredicted
-        a, b = np.uint32(edges[e, 0]), np.uint32(edges[e, 1])
-        small, large = (a, b) if area[a] < area[b] else (b, a)
-        distance = 0.0
-        for k in range(3):
-            distance += (color[a, k] - color[b, k]) ** 2
-        old, least = host[small], host_distance[small]
-        nearer = (area[small] < min_area) & (classes[a] == classes[b]) & (distance < least)
-        host[small] = old + (np.int64(large) - old) * nearer
-        host_distance[small] = min(least, distance if nearer else np.inf)
-    merged = np.arange(count).astype(np.uint32)
-    for i in range(count):
-        join(merged, i, host[i])
-    kept = number_sets(merged)
-    new_classes, new_sums = np.empty(kept, np.int32), np.zeros((kept, SUMS), np.int64)
-    for i in range(count):
-        new_classes[merged[i]] = classes[i]
-        for k in range(SUMS):
-            new_sums[merged[i], k] += sums[i, k]
-    found = 0
-    for e in range(len(edges)):
-        low, high = merged[edges[e, 0]], merged[edges[e, 1]]
-        edges[found, 0], edges[found, 1], lengths[found] = low, high, lengths[e]
-        found += low != high
-    return merged, new_classes, new_sums, edges[:found], lengths[:found]
+    area, centre, color, leads, texture = summary(sums)
+    return Regions(runs, of_run, classes, area, centre, color, leads, edges, lengths, texture)
 
 
 @kernel

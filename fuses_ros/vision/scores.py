@@ -8,7 +8,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..jit import kernel, span
+from ..jit import inlined, kernel
 from ..simd import FLOATS, load, minimum, padded, smallest, splat, store
 from .confidence import label_probabilities as label_probabilities
 from .placement import CENTERED, Placement, Taps, between, bilinear_taps
@@ -103,11 +103,10 @@ class Scores:
         logits, classes = planes.reshape(len(planes), -1), self.classes
         if not self.logits:
             logits = np.log(np.maximum(logits, np.float32(1e-12)))
-        best, columns = logits.max(0), np.arange(len(classes))
+        columns = np.arange(len(classes))
         if len(classes) > FEW_CLASSES and not every_class:
-            columns = _contenders(_least_costs(logits, best))
-        costs = np.empty((len(best), padded(len(columns), FLOATS)), np.float32)
-        _interleave(logits, best, columns, costs)
+            columns = _contenders(_least_costs(logits, logits.max(0)))
+        costs = _interleave(logits, columns, padded(len(columns), FLOATS))
         return CostGrid(costs, planes.shape[1:], classes[columns], self.placement)
 
     def labels(self, shape: tuple[int, ...]) -> np.ndarray:
@@ -116,6 +115,15 @@ class Scores:
         taps = bilinear_taps(self.planes.shape[1:], shape, self.placement)
         _resized_argmax(self.planes, self.classes, *taps, labels)
         return labels
+
+
+@inlined
+def label_columns(classes: np.ndarray) -> np.ndarray:
+    """By label value, its column in a `CostGrid` or -1. The last entry stands for larger values."""
+    columns = np.full(classes[-1] + 2, -1, np.int32)
+    for column in range(len(classes)):
+        columns[classes[column]] = column
+    return columns
 
 
 def _pooled(planes: np.ndarray, max_cells: int) -> np.ndarray:
@@ -151,18 +159,26 @@ def _least_costs(logits: np.ndarray, best: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _interleave(
-    logits: np.ndarray, best: np.ndarray, columns: np.ndarray, costs: np.ndarray
-) -> None:
-    """From the rows `columns` of logits (classes, cells) to costs (cells, padded columns)."""
+def _interleave(logits: np.ndarray, columns: np.ndarray, width: int) -> np.ndarray:
+    """From the rows `columns` of logits (classes, cells) to costs (cells, width)."""
+    costs = np.empty((logits.shape[1], width), np.float32)
+    best, own = np.empty(INTERLEAVED_CELLS, np.float32), np.empty(INTERLEAVED_CELLS, np.float32)
     for begin in range(0, len(costs), INTERLEAVED_CELLS):
-        cells = span(begin, min(begin + INTERLEAVED_CELLS, len(costs)))
-        for cell in cells:
-            store(costs, cell, costs.shape[1] - FLOATS, splat(np.float32(PADDING_COST)))
+        block = costs[begin : begin + INTERLEAVED_CELLS]
+        best.fill(-np.inf)
         for k in range(len(columns)):
-            row = logits[columns[k]]
-            for cell in cells:
-                costs[cell, k] = min(best[cell] - row[cell], np.float32(MAX_COST))
+            row = logits[columns[k], begin:]
+            for cell in range(len(block)):
+                best[cell] = max(best[cell], row[cell])
+        for cell in range(len(block)):
+            store(block, cell, width - FLOATS, splat(np.float32(PADDING_COST)))
+        for k in range(len(columns)):
+            row = logits[columns[k], begin:]
+            for cell in range(len(block)):
+                own[cell] = min(best[cell] - row[cell], np.float32(MAX_COST))
+            for cell in range(len(block)):
+                block[cell, k] = own[cell]
+    return costs
 
 
 @kernel

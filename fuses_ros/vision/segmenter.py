@@ -20,7 +20,7 @@ from ..mrf import solve
 from ..settings import Settings
 from .depth import checked_depth
 from .depth.clouds import labelled_cloud, obstacle_cloud
-from .frame import checked_image
+from .frame import Sizes, checked_image
 from .mask import read_mask
 from .network import Network
 from .recipes import RECIPES, DefaultRecipe
@@ -127,11 +127,11 @@ class Segmenter:
             arrived = time.perf_counter() if arrived is None else arrived
             frame = Frame(next(self._numbers), bgr, stamp or 0.0, arrived, scores, tag)
             source.begin(frame)  # the network now runs beside the next two stages
-            bgr = self.mask.blanked(bgr) if self.mask else bgr
+            sizes = Sizes(bgr := self.mask.blanked(bgr) if self.mask else bgr)
             with timings.stage("flow"):
-                source.track(frame._replace(bgr=bgr))
+                source.track(frame, sizes)
             with timings.stage("superpixels"):
-                image = recipe.features(bgr, readings)
+                image = recipe.features(sizes, readings)
             evidence = source.evidence(frame, timings)
             regions, problem = recipe.problem(bgr, image, evidence.costs, timings, evidence.last)
             with timings.stage("solve"):

@@ -1,37 +1,29 @@
 """Bring costs from the network's grid to the pixels, with borders on the image's own edges.
 
 This is joint bilateral upsampling (Kopf et al., 2007) of sharpened costs: a pixel averages the
-4x4 cells around it, weighted by their nearness and likeness in colour. Only each pixel's best
-class and its lead, the margin over the next best, are kept. Only cells that disagree are worked on,
-and not even those where one class clearly leads in the nearest four.
+4x4 cells around it, without the corners, weighted by their nearness and likeness in colour. Only
+each pixel's best class and its lead, the margin over the next best, are kept. Only cells that
+disagree are worked on, and not even those where one class clearly leads in the nearest four.
 """
 
 from __future__ import annotations
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import inlined, kernel, span
-from ..simd import (
-    FLOATS,
-    load,
-    maximum,
-    minimum,
-    splat,
-    store,
-    two_least,
-    where_less,
-)
+from ..jit import ONE, TWO, copy_row, inlined, kernel, span
+from ..simd import FLOATS, load, lowest_bit, maximum, minimum, ramp, splat, store, where_less
+from .cells import Cells, color_distance, prepare_cells
 from .frame import Buffers, Planes
 from .placement import Axis, cell_positions, inverse
 from .scores import CostGrid
 
 TAPS = 4
-REACH = 0.75  # the deviation of the spatial Gaussian, in cells
-COLOR_SCALE = 12.0  # the colour difference at which a cell's weight is halved, in grey levels
+REACH = 0.65  # the deviation of the spatial Gaussian, in cells
+LARGE_CELL = 4.0  # pixels along a side
 CLEAR_LEAD = 2.5  # log odds; between four cells that one class leads by so much, it has every pixel
 LEAD_STEPS = 16  # a lead is stored as a byte, in sixteenths of a unit of cost
 
@@ -40,37 +32,38 @@ class PixelVotes(NamedTuple):
     column: np.ndarray  # each pixel's best class, as a column of the cost grid
     lead: np.ndarray  # its margin over the next best, in units of 1 / LEAD_STEPS log odds
 
+    @classmethod
+    def blank(cls, shape: tuple[int, ...]) -> PixelVotes:
+        """No votes, for an image of this height and width."""
+        size = shape[0], shape[1] + FLOATS
+        return cls(np.zeros(size, np.uint16), np.zeros(size, np.uint8))
+
 
 class _Axis(NamedTuple):
-    """Pixels `first[n]:first[n + 1]` lie between the cells n - 1 and n."""
+    """Pixels `first[n]:first[n + 1]` lie between the cells n - 1 and n.
+
+    With the border of `Cells`, their taps begin at its cell n.
+    """
 
     first: np.ndarray
     nearness: np.ndarray  # (TAPS, pixels): the weight of each of a pixel's four cells
     extent: np.ndarray  # (cells, 2): the first pixel of each cell, and the one after its last
 
 
-class _Cells(NamedTuple):
-    costs: np.ndarray
-    winner: np.ndarray
-    lead: np.ndarray
-    color: np.ndarray  # (height, width, 3)
-
-
-def snap(grid: CostGrid, planes: Planes, sharpening: float, buffers: Buffers) -> PixelVotes:
-    (height, width), (rows, columns) = planes.luma.shape, grid.shape
+def snap(
+    grid: CostGrid, planes: Planes, sharpening: float, buffers: Buffers, half: Planes | None = None
+) -> PixelVotes:
+    """`half` is the image at half its size, if that is at hand. Large cells take its colours."""
+    side = math.sqrt(math.prod(planes.shape) / math.prod(grid.shape))  # of a cell, in pixels
     # Cells as fine as the pixels have averaged nothing, so there is nothing to undo.
-    sharpening *= min(
-        max((math.sqrt(height * (width - FLOATS) / (rows * columns)) - 1) / 2, 0.0), 1.0
-    )
-    costs = buffers.get("sharpened", grid.costs.shape, np.float32)
-    winner, lead = np.empty(grid.shape, np.uint16), np.empty(grid.shape, np.float32)
-    _sharpen(grid.costs, sharpening, costs, winner, lead)
-    down, across = map(_axis, grid.shape, (height, width - FLOATS), grid.placement)
-    color = _cell_colors(planes, down.extent, across.extent)
+    sharpening *= min(max((side - 1) / 2, 0.0), 1.0)
+    down, across = map(_axis, grid.shape, planes.shape, grid.placement)
+    source = half if half and side >= LARGE_CELL else planes
+    rows, columns = map(_axis, grid.shape, source.shape, grid.placement)
+    cells = prepare_cells(grid, sharpening, source, (rows.extent, columns.extent), buffers)
     votes = PixelVotes(
         buffers.image("column", planes, np.uint16), buffers.image("lead", planes, np.uint8)
     )
-    cells = _Cells(costs, winner, lead, color)
     _upsample(cells, planes, down, across, votes)
     return votes
 
@@ -92,169 +85,124 @@ def _axis(cells: int, pixels: int, axis: Axis) -> _Axis:
 
 
 @kernel
-def _cell_colors(planes: Planes, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Each cell's mean colour, (rows, columns, 3). `rows` and `columns` are the cells' extents."""
-    width = planes.luma.shape[1] - FLOATS
-    color = np.empty((len(rows), len(columns), 3), np.float32)
-    sums = np.empty((1, width + FLOATS), np.float32)
-    for channel in range(3):
-        plane = planes[channel]
-        for v in range(len(rows)):
-            sums.fill(0)
-            for y in span(rows[v, 0], rows[v, 1]):
-                for x in range(0, width, FLOATS):
-                    store(sums, 0, x, load(sums, 0, x) + load(plane, y, x))
-            for u in range(len(columns)):
-                summed = 0.0
-                for x in span(columns[u, 0], columns[u, 1]):
-                    summed += sums[0, x]
-                pixels = (rows[v, 1] - rows[v, 0]) * (columns[u, 1] - columns[u, 0])
-                color[v, u, channel] = summed / pixels
-    return color
-
-
-@kernel
-def _sharpen(
-    costs: np.ndarray, amount: float, out: np.ndarray, winner: np.ndarray, lead: np.ndarray
-) -> None:
-    """Unsharp-mask costs (cells, padded classes) into `out`, which restores thin things.
-
-    Also fills `winner` and `lead`, (rows, columns): each cell's best column, and its margin.
-    """
-    height, width = winner.shape
-    for v in range(height):
-        for u in range(width):
-            cell = v * width + u
-            left, right = cell - (u > 0), cell + (u < width - 1)
-            above, below = cell - width * (v > 0), cell + width * (v < height - 1)
-            for k in range(0, costs.shape[1], FLOATS):
-                own = load(costs, cell, k)
-                around = (
-                    load(costs, left, k)
-                    + load(costs, right, k)
-                    + load(costs, above, k)
-                    + load(costs, below, k)
-                )
-                store(out, cell, k, own + (own - around * 0.25) * amount)
-            best, least, second = two_least(out, cell, FLOATS)
-            winner[v, u], lead[v, u] = best, second - least
-
-
-@kernel
-def _upsample(
-    cells: _Cells, planes: Planes, rows: _Axis, columns: _Axis, votes: PixelVotes
-) -> None:
+def _upsample(cells: Cells, planes: Planes, rows: _Axis, columns: _Axis, votes: PixelVotes) -> None:
     """Fill `votes`, (height, width + FLOATS), with each pixel's best class and its lead."""
-    height, width = cells.winner.shape
-    contenders, colors = np.empty(TAPS * TAPS, np.int64), np.empty((TAPS * TAPS, 4), np.float32)
+    width = len(columns.first) - 1
+    contested, listed = np.empty(width, np.bool_), np.empty(width, np.uint64)
+    contenders = np.empty(TAPS * TAPS, np.uint32)
     costs = np.empty((TAPS * TAPS, TAPS * TAPS), np.float32)  # less the first contender's
     weights = np.empty((TAPS * TAPS, FLOATS), np.float32)
-    for v in range(height + 1):
-        for u in range(width + 1):
-            top, bottom, left, right = (
-                rows.first[v],
-                rows.first[v + 1],
-                columns.first[u],
-                columns.first[u + 1],
-            )
-            if top == bottom or left == right:
-                continue
-            contenders[0] = cells.winner[min(v, height - 1), min(u, width - 1)]
-            count = 1 if _is_clear(cells, v, u) else _contenders(cells.winner, v, u, contenders)
-            if count == 1:
-                lead = (
-                    cells.lead[min(v, height - 1), min(u, width - 1)]
-                    + cells.lead[max(v - 1, 0), max(u - 1, 0)]
-                )
-                for y in range(top, bottom):
-                    for x in range(left, right, FLOATS):
-                        store(votes.column, y, x, splat(np.float32(contenders[0])))
-                        store(votes.lead, y, x, minimum(splat(lead) * (LEAD_STEPS / 2), 255.0))
-                continue
-            for tap in range(TAPS * TAPS):
-                row = np.uint64(min(max(v - 2 + tap // TAPS, 0), height - 1))
-                column = np.uint64(min(max(u - 2 + tap % TAPS, 0), width - 1))
-                # |pixel - cell|^2 is expanded, so that a tap takes only three products.
-                colors[tap, 3] = COLOR_SCALE**2
-                for channel in range(3):
-                    value = cells.color[row, column, channel]
-                    colors[tap, channel] = np.float32(-2) * value
-                    colors[tap, 3] += value * value
-                cell = row * np.uint64(width) + column
-                for n in range(1, count):
-                    costs[n, tap] = (
-                        cells.costs[cell, contenders[n]] - cells.costs[cell, contenders[0]]
-                    )
-            for y in span(top, bottom):
-                for x in range(left, right, FLOATS):
-                    luma, blue, red = (
-                        load(planes.luma, y, x),
-                        load(planes.blue, y, x),
-                        load(planes.red, y, x),
-                    )
-                    square = luma * luma + blue * blue + red * red
+    for v in span(0, len(rows.first) - 1):
+        top, bottom, count = rows.first[v], rows.first[v + ONE], 0
+        if top == bottom:
+            continue
+        _fill_from_cells(cells, v, columns.first, top, bottom, votes)
+        _find_contested(cells, v, contested)
+        for u in span(0, width):
+            listed[count] = u
+            count += contested[u] & (columns.first[u] < columns.first[u + ONE])
+        for u in listed[:count]:
+            found = _contenders(cells, v, u, contenders, costs)
+            left, right = columns.first[u], columns.first[u + ONE]
+            for x in range(left, right, FLOATS):
+                for y in span(top, bottom):
+                    luma, blue = load(planes.luma, y, x), load(planes.blue, y, x)
+                    red = load(planes.red, y, x)
+                    pixel = luma, blue, red, luma * luma + blue * blue + red * red
                     mass = cost = least = splat(np.float32(0))
                     for i in range(TAPS):
                         row_mass = row_cost = splat(np.float32(0))
-                        for j in range(TAPS):
-                            tap = i * TAPS + j
-                            distance = square + colors[tap, 3] + luma * colors[tap, 0]
-                            distance = distance + blue * colors[tap, 1] + red * colors[tap, 2]
-                            weight = load(columns.nearness, j, x) / distance
-                            store(weights, tap, 0, weight)
+                        for j in _row_taps(i):
+                            row, column = v + np.uint64(i), u + np.uint64(j)
+                            apart = color_distance(pixel, cells.color, row, column)
+                            weight = load(columns.nearness, j, x) / apart
+                            store(weights, i * TAPS + j, 0, weight)
                             row_mass += weight
-                            row_cost += weight * costs[1, tap]
+                            row_cost += weight * costs[1, i * TAPS + j]
                         mass += row_mass * rows.nearness[i, y]
                         cost += row_cost * rows.nearness[i, y]
                     best, second = splat(np.float32(contenders[0])), splat(np.float32(np.inf))
-                    for n in range(1, count):
+                    for n in span(1, found):
                         if n > 1:
                             cost = splat(np.float32(0))
                             for i in range(TAPS):
                                 row_cost = splat(np.float32(0))
-                                for tap in range(i * TAPS, (i + 1) * TAPS):
+                                for j in _row_taps(i):
+                                    tap = i * TAPS + j
                                     row_cost += load(weights, tap, 0) * costs[n, tap]
                                 cost += row_cost * rows.nearness[i, y]
                         best = where_less(cost, least, contenders[n], best)
                         second = minimum(second, maximum(least, cost))
                         least = minimum(least, cost)
-                    store(votes.column, y, x, best)
-                    store(
-                        votes.lead, y, x, minimum((second - least) / mass * LEAD_STEPS + 0.5, 255.0)
-                    )
+                    lead = minimum((second - least) / mass * LEAD_STEPS + 0.5, 255.0)
+                    _store_first(votes.column, y, x, best, right - x)
+                    _store_first(votes.lead, y, x, lead, right - x)
 
 
 @inlined
-def _is_clear(cells: _Cells, v: int, u: int) -> bool:
-    """Whether one class leads by `CLEAR_LEAD` in all of the 2x2 cells that end at (v, u)."""
-    height, width = cells.winner.shape
-    rows = np.uint64(max(v - 1, 0)), np.uint64(min(v, height - 1))
-    columns = np.uint64(max(u - 1, 0)), np.uint64(min(u, width - 1))
-    clear, first = True, cells.winner[rows[0], columns[0]]
-    for row in rows:
-        for column in columns:
-            clear &= (cells.winner[row, column] == first) & (cells.lead[row, column] >= CLEAR_LEAD)
-    return clear
+def _row_taps(i: int) -> range:
+    """The taps in row i of the 4x4, without its corners."""
+    outer = int(i == 0 or i == TAPS - 1)
+    return range(outer, TAPS - outer)
 
 
 @inlined
-def _contenders(winner: np.ndarray, v: int, u: int, found: np.ndarray) -> int:
-    """Put the classes that win any of the 4x4 cells in `found`, and count them."""
-    if 2 <= v < winner.shape[0] - 1 and 2 <= u < winner.shape[1] - 1:
-        first, others = winner[v, u], 0
+def _store_first(image: np.ndarray, y: int, x: int, values: Any, count: int) -> None:
+    """Write only the first `count` lanes of `values`."""
+    store(image, y, x, where_less(ramp(values), np.int32(count), values, load(image, y, x)))
+
+
+@inlined
+def _fill_from_cells(
+    cells: Cells, v: int, first: np.ndarray, top: int, bottom: int, votes: PixelVotes
+) -> None:
+    """Give the pixel rows `top:bottom` the vote of their cells, as if none were contested."""
+    winner, upper, lower = cells.winner[v + TWO], cells.lead[v + ONE], cells.lead[v + TWO]
+    for u in span(0, len(first) - 1):
+        lead = minimum(splat(upper[u + ONE] + lower[u + TWO]) * (LEAD_STEPS / 2), 255.0)
+        x = first[u]
+        while x < first[u + ONE]:
+            store(votes.column, top, x, splat(np.float32(winner[u + TWO])))
+            store(votes.lead, top, x, lead)
+            x += FLOATS
+    for y in span(top + 1, bottom):
+        copy_row(votes.column[top], votes.column[y])
+        copy_row(votes.lead[top], votes.lead[y])
+
+
+@inlined
+def _find_contested(cells: Cells, v: int, contested: np.ndarray) -> None:
+    """For each u: whether the taps from (v, u) disagree, and their middle four are not clear."""
+    winner, lead = cells.winner[v:], cells.lead[v:]
+    for u in range(len(contested)):
+        own, agree, clear = winner[2, u + 2], True, True
         for i in range(TAPS):
-            for j in range(TAPS):
-                others |= winner[np.uint64(v - 2 + i), np.uint64(u - 2 + j)] ^ first
-        if not others:
-            found[0] = first
-            return 1
-    count = 0
-    for row in span(max(v - 2, 0), min(v + 2, winner.shape[0])):
-        for column in span(max(u - 2, 0), min(u + 2, winner.shape[1])):
-            n = 0
-            while n < count and found[n] != winner[row, column]:
-                n += 1
-            if n == count:
-                found[n] = winner[row, column]
-                count += 1
+            for j in _row_taps(i):
+                agree &= winner[i, u + j] == own
+        for i in range(1, 3):
+            for j in range(1, 3):
+                clear &= (winner[i, u + j] == own) & (lead[i, u + j] >= np.float32(CLEAR_LEAD))
+        contested[u] = not (agree | clear)
+
+
+@inlined
+def _contenders(cells: Cells, v: int, u: int, found: np.ndarray, costs: np.ndarray) -> int:
+    """Put the classes that win a tap from (v, u) in `found`, and count them.
+
+    Row n of `costs` gets, for each tap, the cost of the nth of them less that of the first.
+    """
+    count = left = 0  # `left` has a bit for each tap whose winner is not yet in `found`
+    for i in range(TAPS):
+        for j in _row_taps(i):
+            left |= 1 << i * TAPS + j
+    while left:
+        tap = lowest_bit(np.uint64(left))
+        column = found[count] = cells.winner[v + (tap >> TWO), u + (tap & np.uint64(3))]
+        for i in range(TAPS):
+            for j in _row_taps(i):
+                row, at = v + np.uint64(i), u + np.uint64(j)
+                left &= ~(int(cells.winner[row, at] == column) << i * TAPS + j)
+                cell = cells.row[row, at]
+                costs[count, i * TAPS + j] = cells.costs[cell, column] - cells.costs[cell, found[0]]
+        count += 1
     return count

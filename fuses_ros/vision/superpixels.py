@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
 
-from ..jit import kernel, span
-from ..simd import FLOATS, load, minimum, ramp, splat, store, where_less
+from ..jit import inlined, kernel, span
+from ..simd import FLOATS, gather, load, minimum, ramp, splat, store, total, where_less
 from .depth.guide import guide_planes
 from .depth.image import InverseDepth
-from .frame import Buffers, Planes, opponent_planes, resized
+from .frame import Buffers, Planes
 
 COMPACTNESS = 12.0  # the colour distance that is worth one grid step
 ITERATIONS = 4
@@ -25,7 +26,10 @@ OPENCV_FACTORIES = {
     "opencv_slic": "createSuperpixelSLIC",
     "seeds": "createSuperpixelSEEDS",
 }
+REACH = 0.6  # grid steps beyond its own cell of the grid, within which a centre can win a pixel
+# The columns of a centre.
 X, Y, LUMA, BLUE, RED, NEARNESS, LEVELNESS, COUNT = range(8)
+OFFSET, NUMBER = Y, COUNT  # in their place, in the table of one row's candidates
 
 
 def superpixel_ids(
@@ -40,49 +44,48 @@ def superpixel_ids(
 
     Only our SLIC heeds `depth`.
     """
-    ids, (height, width) = buffers.image("superpixels", planes, np.int32), bgr.shape[:2]
-    step = max(math.sqrt(height * width / count), 2.0)
+    step = _step(count, planes)
     # OpenCV's implementations crash on images that are only a few superpixels across.
-    if method == "slic" or min(height, width) < 3 * max(step, 8) or step < 4:
-        _slic(
-            planes,
-            guide_planes(depth, (width, height)) if depth else None,
-            max(1, round(height / step)),
-            max(1, round(width / step)),
-            COMPACTNESS,
-            ITERATIONS,
-            ids,
-        )
-    else:
-        ids[:, :width] = _opencv(method, cv2.cvtColor(bgr, cv2.COLOR_BGR2Lab), count, int(step))
+    if method == "slic" or min(planes.shape) < 3 * max(step, 8) or step < 4:
+        return _slic_ids(count, planes, buffers, depth)
+    ids, lab = buffers.image("superpixels", planes, np.int32), cv2.cvtColor(bgr, cv2.COLOR_BGR2Lab)
+    ids[:, :-FLOATS] = _opencv(method, lab, count, int(step))
     return ids
 
 
 def quick_superpixel_ids(
-    method: str,
-    count: int,
-    bgr: np.ndarray,
-    planes: Planes,
-    buffers: Buffers,
-    depth: InverseDepth | None = None,
+    count: int, planes: Planes, half: Planes, buffers: Buffers, depth: InverseDepth | None = None
 ) -> np.ndarray:
-    """As `superpixel_ids` with our SLIC, but found at half the size if they are large enough.
+    """As `superpixel_ids` with our SLIC, but found in `half` if they are large enough.
 
     That is enough where the regions are then split along class borders at the full size.
     """
-    height, width = bgr.shape[:2]
-    step = math.sqrt(height * width / count)
-    if step < MIN_QUICK_STEP:
-        return superpixel_ids(method, count, bgr, planes, buffers, depth)
-    size = -(-width // 2), -(-height // 2)
-    half = opponent_planes(resized(bgr, size), buffers, "half")
-    guide = guide_planes(depth, size) if depth else None
-    coarse = buffers.image("half superpixels", half, np.int32)
-    rows, columns = max(1, round(height / step)), max(1, round(width / step))
-    _slic(half, guide, rows, columns, QUICK_COMPACTNESS, QUICK_ITERATIONS, coarse)
-    ids = buffers.image("superpixels", planes, np.int32)
-    _double(coarse, ids)
+    if _step(count, planes) < MIN_QUICK_STEP:
+        return _slic_ids(count, planes, buffers, depth)
+    ids = _slic_ids(count, half, buffers, depth, QUICK_COMPACTNESS, QUICK_ITERATIONS)
+    _remove_specks(ids)
     return ids
+
+
+def _slic_ids(
+    count: int,
+    planes: Planes,
+    buffers: Buffers,
+    depth: InverseDepth | None,
+    compactness: float = COMPACTNESS,
+    iterations: int = ITERATIONS,
+) -> np.ndarray:
+    (height, width), step = planes.shape, _step(count, planes)
+    ids = buffers.image("superpixels", planes, np.int32)
+    guide = guide_planes(depth, (width, height)) if depth else None
+    rows, columns = max(1, round(height / step)), max(1, round(width / step))
+    _slic(planes, guide, rows, columns, compactness, iterations, ids)
+    return ids
+
+
+def _step(count: int, planes: Planes) -> float:
+    """The pixels between neighbouring superpixels."""
+    return max(math.sqrt(math.prod(planes.shape) / count), 2.0)
 
 
 def has_method(method: str) -> bool:
@@ -115,12 +118,18 @@ def _opencv(method: str, lab: np.ndarray, count: int, step: int) -> np.ndarray:
 
 
 @kernel
-def _double(coarse: np.ndarray, ids: np.ndarray) -> None:
-    """Give each id of `coarse` to two by two pixels of `ids`. Both are padded int32 images."""
+def _remove_specks(ids: np.ndarray) -> None:
+    """Give a pixel the id of its two neighbours along a row or a column, where they agree.
+
+    That halves the stray pieces. ids: (height, width + FLOATS).
+    """
+    width, old = ids.shape[1] - FLOATS, np.empty(ids.shape[1], np.int32)
     for y in range(len(ids)):
-        row, half = ids[y], coarse[y // 2]
-        for x in range(ids.shape[1] // 2):
-            row[2 * x] = row[2 * x + 1] = half[x]
+        above, row, below = ids[max(y - 1, 0)], ids[y], ids[min(y + 1, len(ids) - 1)]
+        for x in range(width):
+            old[x] = above[x] if above[x] == below[x] else row[x]
+        for x in range(width - 2):
+            row[x + 1] = old[x] if old[x] == old[x + 2] else old[x + 1]
 
 
 @kernel
@@ -141,71 +150,85 @@ def _slic(
     """
     height, width = ids.shape[0], ids.shape[1] - FLOATS
     step = math.sqrt(height * width / (rows * columns))
-    centres, sums = (
-        np.zeros((rows * columns, FLOATS), np.float32),
-        np.zeros((rows * columns, COUNT + 1), np.int64),
-    )
-    for n in range(rows * columns):
-        y, x = int((n // columns + 0.5) * height / rows), int((n % columns + 0.5) * width / columns)
-        centres[n, X], centres[n, Y], centres[n, LUMA] = x, y, planes.luma[y, x]
-        centres[n, BLUE], centres[n, RED] = planes.blue[y, x], planes.red[y, x]
-        if guide is not None:
-            centres[n, NEARNESS], centres[n, LEVELNESS] = guide[0][y, x], guide[1][y, x]
-    first, last = np.empty(
-        (2, width // FLOATS + 1), np.int64
-    )  # the centres in reach of each vector
+    centres = np.zeros((rows * columns, FLOATS), np.float32)
+    for row in range(rows):
+        for column in range(columns):
+            y, x = int((row + 0.5) * height / rows), int((column + 0.5) * width / columns)
+            store(centres, row * columns + column, 0, _pixel(planes, guide, y, x))
+    first, last = np.empty((2, width // FLOATS + 1), np.int64)  # the columns near each vector
     for n in range(len(first)):
-        first[n] = min(max(int(n * FLOATS * columns / width - 0.6), 0), columns - 1)
-        last[n] = min(int((n + 1) * FLOATS * columns / width + 0.6), columns - 1)
-    stride = max(1, int(step / 4))
+        first[n] = min(max(int(n * FLOATS * columns / width - REACH), 0), columns - 1)
+        last[n] = min(int((n + 1) * FLOATS * columns / width + REACH), columns - 1)
+    scale, stride = np.float32(compactness / step), max(1, int(step / 3 + 0.3))
+    table, sums = np.empty((3 * columns, FLOATS), np.float32), np.empty_like(centres)
+    downs, squares = np.empty(len(table), np.float32), np.empty(len(table), np.float32)
     for iteration in range(iterations + 1):
         final = iteration == iterations
         sums.fill(0)
+        listed = -1, 0  # the first row of centres in `table`, and how many rows are
         for y in range(0 if final else iteration % stride, height, 1 if final else stride):
-            row = y * rows // height
-            near = range(max(row - 1, 0) * columns, min(row + 2, rows) * columns, columns)
+            top = max(int((y + 0.5) * rows / height - REACH), 0)
+            near = min(int((y + 0.5) * rows / height + REACH) + 1, rows) - top
+            if (top, near) != listed:
+                listed = top, near
+                _list_centres(centres, top, near, scale, table, downs, squares)
+            for n in range(near * columns):
+                down = downs[n] - np.float32(y) * scale
+                table[n, OFFSET] = squares[n] + down * down
             for x in range(0, width, FLOATS):
-                luma, blue, red = (
-                    load(planes.luma, y, x),
-                    load(planes.blue, y, x),
-                    load(planes.red, y, x),
-                )
+                luma, blue = load(planes.luma, y, x), load(planes.blue, y, x)
+                red, place = load(planes.red, y, x), (ramp(luma) + np.float32(x)) * scale
                 if guide is not None:
                     nearness, levelness = load(guide[0], y, x), load(guide[1], y, x)
                 least = nearest = splat(np.float32(np.inf))
-                for start in near:
-                    for n in span(start + first[x // FLOATS], start + last[x // FLOATS] + 1):
-                        a, b, c = (
-                            luma - centres[n, LUMA],
-                            blue - centres[n, BLUE],
-                            red - centres[n, RED],
-                        )
-                        across, down = (
-                            ramp(a) + (np.float32(x) - centres[n, X]),
-                            np.float32(y) - centres[n, Y],
-                        )
-                        apart = (across * across + down * down) * (compactness / step) ** 2
-                        distance = a * a + b * b + (c * c + apart)
-                        if guide is not None:
-                            a, b = (
-                                nearness - centres[n, NEARNESS],
-                                levelness - centres[n, LEVELNESS],
-                            )
-                            distance += a * a + b * b
-                        nearest = where_less(distance, least, np.int32(n), nearest)
-                        least = minimum(least, distance)
+                for n in span(first[x // FLOATS] * near, (last[x // FLOATS] + 1) * near):
+                    across = place - table[n, X]
+                    distance = across * across + table[n, OFFSET] + luma * table[n, LUMA]
+                    distance = distance + blue * table[n, BLUE] + red * table[n, RED]
+                    if guide is not None:
+                        distance += nearness * table[n, NEARNESS] + levelness * table[n, LEVELNESS]
+                    nearest = where_less(distance, least, table[n, NUMBER], nearest)
+                    least = minimum(distance, least)
                 store(ids, y, x, nearest)
-            for x in range(0, 0 if final else width, 2):
-                own = np.uint32(ids[y, x])
-                sums[own, X] += x
-                sums[own, Y] += y
-                sums[own, LUMA] += planes.luma[y, x]
-                sums[own, BLUE] += planes.blue[y, x]
-                sums[own, RED] += planes.red[y, x]
-                sums[own, COUNT] += 1
-                if guide is not None:
-                    sums[own, NEARNESS] += guide[0][y, x]
-                    sums[own, LEVELNESS] += guide[1][y, x]
-        for n in range(len(centres)):
-            for k in range(COUNT if sums[n, COUNT] else 0):
-                centres[n, k] = sums[n, k] / sums[n, COUNT]
+            for x in span(0, 0 if final else (width + 1) // 2):
+                own = np.uint32(ids[y, x + x])
+                store(sums, own, 0, load(sums, own, 0) + _pixel(planes, guide, y, x + x))
+        for n in range(0 if final else len(centres)):
+            if sums[n, COUNT]:
+                store(centres, n, 0, load(sums, n, 0) / sums[n, COUNT])
+
+
+@inlined
+def _pixel(planes: Planes, guide: tuple[np.ndarray, np.ndarray] | None, y: int, x: int) -> Any:
+    """A pixel as a vector with the columns of a centre."""
+    at = np.uint32(y), np.uint32(x)
+    nearness, levelness = (0, 0) if guide is None else (guide[0][at], guide[1][at])
+    colors = planes.luma[at], planes.blue[at], planes.red[at]
+    return gather((x, y, colors[0], colors[1], colors[2], nearness, levelness, 1))
+
+
+@inlined
+def _list_centres(
+    centres: np.ndarray,
+    top: int,
+    rows: int,
+    scale: np.float32,
+    table: np.ndarray,
+    downs: np.ndarray,
+    squares: np.ndarray,
+) -> None:
+    """List `rows` of the grid of centres from `top` on, column by column, as terms of a distance.
+
+    |pixel - centre|^2 is expanded, and the pixel's own square left out, since it is the same for
+    all centres. `scale` turns pixels into grey levels. `downs` gets each centre's scaled row, and
+    `squares` the square of its colour.
+    """
+    columns = len(table) // 3
+    for column in range(columns):
+        for row in range(rows):
+            n, at = (top + row) * columns + column, column * rows + row
+            centre = load(centres, n, 0)
+            store(table, at, 0, centre * -2.0)
+            table[at, X], table[at, NUMBER] = centres[n, X] * scale, n
+            downs[at] = centres[n, Y] * scale
+            squares[at] = total(where_less(ramp(centre), LUMA, 0.0, centre * centre))

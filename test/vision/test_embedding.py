@@ -6,14 +6,14 @@ import pytest
 
 from fuses_ros.settings import Settings
 from fuses_ros.vision import embedding
-from fuses_ros.vision.frame import Buffers
-from fuses_ros.vision.potentials import default_problem, likeness, votes
+from fuses_ros.vision.frame import Buffers, Sizes
+from fuses_ros.vision.potentials import default_problem, likeness
 
 
 def test_places_of_one_class_are_nearer_in_it_than_in_colour(street):
     """On the synthetic drive, which the network was not trained on."""
     bgr, truth = street[0]
-    cells = embedding.embed(bgr, Buffers())
+    cells = embedding.embed(Sizes(bgr), Buffers())
     size = cells.shape[1::-1]
     labels = cv2.resize(truth, size, interpolation=cv2.INTER_NEAREST_EXACT).ravel()
     these, those = np.random.default_rng(0).integers(labels.size, size=(2, 4000))
@@ -29,7 +29,7 @@ def test_places_of_one_class_are_nearer_in_it_than_in_colour(street):
     assert embedding.MODEL.stat().st_size < 150_000
 
 
-@pytest.mark.parametrize("grid", [(88, 120), (7, 5), (300, 500)])
+@pytest.mark.parametrize("grid", [(60, 80), (7, 5), (300, 500)])
 def test_a_region_has_the_mean_of_the_cells_whose_centres_it_has(segmenter, street, grid):
     regions = segmenter(street[0][0]).regions
     regions = regions.only(regions.centre[:, 0] < 200)  # as a mask leaves them
@@ -52,31 +52,19 @@ def test_a_region_has_the_mean_of_the_cells_whose_centres_it_has(segmenter, stre
 
 @pytest.fixture
 def nodes():
-    """Embeddings, places, candidates and weights of 600 regions, in four classes."""
+    """Embeddings, candidates and weights of 600 regions, in four classes."""
     rng = np.random.default_rng(0)
     candidates = np.argsort(rng.random((600, 4)), axis=1)[:, :3].astype(np.int32)
     embeddings = rng.normal(0, 0.4, (4, 8))[candidates[:, 0]] + rng.normal(0, 0.2, (600, 8))
-    places = rng.normal(0, 20, (600, 2)).astype(np.float32)
-    return embeddings.astype(np.float32), places, candidates, rng.uniform(1, 200, 600)
-
-
-def test_the_votes_are_a_kernel_sum_over_a_fair_sample(nodes):
-    embeddings, places, candidates, weight = nodes
-    found = likeness.embedding_votes(*nodes, 4, np.arange(600))
-    for scale, (pixels, units) in enumerate(likeness.SCALES):
-        look = np.column_stack([places / pixels, embeddings / units])
-        weighted = np.maximum(1 - ((look[:, None] - look) ** 2).sum(2) / 8, 0) ** 4 * weight
-        expected = np.take_along_axis(weighted @ np.eye(4)[candidates[:, 0]], candidates, 1)
-        assert np.corrcoef(found[..., scale].ravel(), expected.ravel())[0, 1] > 0.95
-        assert found[..., scale].mean() == pytest.approx(expected.mean(), rel=0.1)
+    return embeddings.astype(np.float32), candidates, rng.uniform(1, 200, 600)
 
 
 def test_a_candidate_is_compared_with_its_class_as_this_frame_shows_it(nodes):
-    embeddings, _, candidates, weight = nodes
+    embeddings, candidates, weight = nodes
     members, asking = np.eye(4)[candidates[:, 0]] * weight[:, None], np.arange(0, 600, 7)
     areas, chosen = members.sum(0), candidates[asking]
     out = np.zeros((likeness.LIKENESS_REGION_FEATURES, chosen.size), np.float32)
-    likeness.candidate_likeness(*nodes, areas, asking, out)
+    likeness.candidate_likeness(*nodes, 4, asking, out)
     out = out.reshape(-1, *chosen.shape)
     centres = members.T @ embeddings / areas[:, None]
     distances = np.linalg.norm(embeddings[asking, None] - centres[chosen], axis=2)
@@ -84,9 +72,6 @@ def test_a_candidate_is_compared_with_its_class_as_this_frame_shows_it(nodes):
     odds = np.exp(-(distances**2) / 2)
     np.testing.assert_allclose(out[1], odds / odds.sum(1, keepdims=True), atol=0.01)
     np.testing.assert_allclose(2 * out[-8:], centres[chosen].transpose(2, 0, 1), atol=0.01)
-    area = likeness.embedding_votes(*nodes, 4, asking)[..., 0]
-    shares = area / (area.sum(1, keepdims=True) + votes.VOTE_PRIOR_AREA)
-    np.testing.assert_allclose(out[likeness.VOTES] ** 2, shares, atol=1e-4)
 
 
 def test_regions_without_an_embedding_still_make_a_good_problem(segmenter, street):

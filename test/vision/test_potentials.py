@@ -26,13 +26,18 @@ def test_the_perceptrons_are_matrix_products(which):
 
 def test_the_votes_are_a_kernel_sum_over_a_fair_sample():
     rng = np.random.default_rng(0)
-    look = (rng.normal(size=(600, 5)) * (30, 30, 10, 2, 2)).astype(np.float32)
+    look = (rng.normal(size=(600, 13)) * (20, 20, 10, 2, 2, *[0.2] * 8)).astype(np.float32)
     candidates = np.argsort(rng.random((600, 4)), axis=1)[:, :3].astype(np.int32)
-    area, lead = rng.uniform(1, 200, 600), rng.uniform(0, 5, 600)
-    found = votes.look_alike_votes(look, candidates, area, lead, 4, np.arange(600))
+    look[:, 5:] += rng.normal(0, 0.4, (4, 8))[candidates[:, 0]]
+    weight, asking = rng.uniform(1, 200, 600), np.arange(600)
+    found = votes.look_alike_votes(look, candidates, weight, 4, asking)
+    table = np.empty((2 * votes.KERNELS, 1800), np.float32)
+    votes.fill_vote_features(found, candidates, np.ones(4), asking, table)
+    shares = found / (found.sum(1, keepdims=True) + votes.VOTE_PRIOR_AREA)
+    np.testing.assert_allclose(table[::2].T ** 2, shares.reshape(1800, -1), atol=1e-4)
     for scale, widths in enumerate(votes.SCALES):
-        distances = (((look[:, None] - look) / (*widths, widths[-1])) ** 2).sum(2)
-        weighted = np.maximum(1 - distances / 8, 0) ** 4 * area * (lead + 0.1) / (lead + 1)
+        distances = (((look[:, None] - look) / widths.repeat([1, 1, 1, 2, 8])) ** 2).sum(2)
+        weighted = np.maximum(1 - distances / 8, 0) ** 4 * weight
         expected = np.take_along_axis(weighted @ np.eye(4)[candidates[:, 0]], candidates, 1)
         assert np.corrcoef(found[..., scale].ravel(), expected.ravel())[0, 1] > 0.95
         assert found[..., scale].mean() == pytest.approx(expected.mean(), rel=0.1)

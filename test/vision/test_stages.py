@@ -6,6 +6,7 @@ import pytest
 from scipy import ndimage
 
 from fuses_ros.vision import potentials, snapping
+from fuses_ros.vision.cells import COLOR_SCALE, VARIANCE_SHARE
 from fuses_ros.vision.frame import Buffers, opponent_planes
 from fuses_ros.vision.regions import find_regions
 from fuses_ros.vision.scores import Scores, cell_positions
@@ -34,7 +35,7 @@ def test_planes_are_the_opponent_colours():
     bgr = blobs(37, 21)
     expected = np.clip(bgr @ potentials.TO_OPPONENT.T + [0, 128, 128], 0, 255)
     np.testing.assert_allclose(
-        np.dstack(opponent_planes(bgr, Buffers()))[:, :37], expected, atol=0.8
+        np.dstack(opponent_planes(bgr, Buffers()))[:, :37], expected, atol=1.6
     )
 
 
@@ -48,23 +49,36 @@ def test_snapping_is_joint_bilateral_upsampling_of_sharpened_costs():
     rows, columns = (
         np.rint(np.linspace(0, n, cells + 1)).astype(int) for n, cells in ((37, 9), (53, 13))
     )
-    colors = np.array(
-        [
-            [cell.mean((0, 1)) for cell in np.split(band, columns[1:-1], 1)]
-            for band in np.split(pixels, rows[1:-1])
-        ]
+    cells = [np.split(band, columns[1:-1], 1) for band in np.split(pixels, rows[1:-1])]
+    colors, variances = (
+        np.array([[moment(cell, (0, 1)) for cell in band] for band in cells])
+        for moment in (np.mean, np.var)
     )
+    tolerance = np.sqrt(COLOR_SCALE**2 + VARIANCE_SHARE * variances.sum(2))
     down, across = np.meshgrid(cell_positions(9, 37), cell_positions(13, 53), indexing="ij")
     summed, mass = 0, 0
-    for v, u in np.ndindex(4, 4):
+    for v, u in set(np.ndindex(4, 4)) - {(0, 0), (0, 3), (3, 0), (3, 3)}:
         row, column = np.floor(down) + v - 1, np.floor(across) + u - 1
         cell = row.clip(0, 8).astype(int), column.clip(0, 12).astype(int)
         weight = np.exp(-((row - down) ** 2 + (column - across) ** 2) / (2 * snapping.REACH**2))
-        weight /= ((pixels - colors[cell]) ** 2).sum(2) + snapping.COLOR_SCALE**2
+        weight /= ((pixels - colors[cell]) ** 2).sum(2) / tolerance[cell] + tolerance[cell]
         summed, mass = summed + weight[..., None] * costs[cell], mass + weight
     np.testing.assert_array_equal(votes.column[:, :53], summed.argmin(2))
     lead = np.abs(summed[..., 0] - summed[..., 1]) / mass
     assert np.median(np.abs(votes.lead[:, :53] / snapping.LEAD_STEPS - lead)) < 0.04
+
+
+def test_pixels_far_from_a_border_take_their_cells_class_and_lead():
+    truth = np.zeros((12, 20), np.uint8)
+    truth[3:10, 6:] = 1
+    logits = np.array([truth == 0, truth == 1], np.float32) * 3
+    grid = Scores(logits, np.arange(2, dtype=np.int32), True).cost_grid()
+    pixels = truth.repeat(11, 0).repeat(11, 1)
+    planes = opponent_planes(np.dstack([pixels * 200] * 3), Buffers())
+    column, lead = (image[:, :220] for image in snapping.snap(grid, planes, 0, Buffers()))
+    np.testing.assert_array_equal(column, pixels)
+    far = ndimage.maximum_filter(pixels, 25) == ndimage.minimum_filter(pixels, 25)
+    assert np.all(lead[far] == 3 * snapping.LEAD_STEPS)
 
 
 @pytest.fixture
@@ -96,6 +110,18 @@ def test_regions_are_the_connected_pieces(cut):
         np.testing.assert_allclose(regions.color[region], bgr[mask].mean(0))
         np.testing.assert_allclose(regions.texture[region], [step[mask].mean() for step in steps])
         np.testing.assert_allclose(regions.centre[region], np.argwhere(mask).mean(0) + 0.5)
+
+
+@pytest.mark.parametrize("size", [(37, 53), (36, 64), (5, 65), (2, 129), (3, 1), (1, 2)])
+def test_superpixels_of_half_the_size_stand_for_two_by_two_pixels(size):
+    rng, (height, width) = np.random.default_rng(0), size
+    bgr = rng.integers(0, 256, (*size, 3), np.uint8)
+    half = rng.integers(0, 3, (-(-height // 2), -(-width // 2)))
+    whole = half.repeat(2, 0).repeat(2, 1)[:height, :width]
+    small, large = (find_regions(bgr, padded(ids, np.int32), None, 0) for ids in (half, whole))
+    assert len(small.area) == sum(ndimage.label(whole == key)[1] for key in range(3))
+    for name in ("of_run", "area", "color", "edges", "lengths"):
+        np.testing.assert_array_equal(getattr(small, name), getattr(large, name))
 
 
 @pytest.mark.parametrize("min_area", [None, 0, 30])

@@ -17,6 +17,7 @@ from scipy import ndimage
 
 from fuses_ros import Segmenter
 from fuses_ros.media.synthetic import SyntheticDrive
+from fuses_ros.vision.frame import Sizes
 from fuses_ros.vision.scores import Scores
 from fuses_ros.vision.stream import dis, flow, temporal
 from fuses_ros.vision.stream.schedule import Interrupted, wait_for_networks
@@ -66,6 +67,26 @@ def test_composition_and_the_warp_are_scipys_and_opencvs():
     np.testing.assert_allclose(
         found[inner], (moved - moved.min(2, keepdims=True))[inner], atol=1e-3
     )
+
+
+@pytest.mark.parametrize("size", [(320, 240), (202, 150)])
+def test_trust_follows_from_opencvs_warp_error(size):
+    before = texture(*size)
+    now = (np.roll(before, (2, 5), (0, 1)) * (0.95, 0.9, 1.0)).astype(np.uint8)
+    now[20:40, 30:70] = 255 - now[20:40, 30:70]  # which no motion explains
+    motion = flow.measure_motion(flow.thumbnail(Sizes(now)), flow.thumbnail(Sizes(before)))
+    (height, width), (y, x) = motion.trust.shape, np.indices(motion.trust.shape, np.float32)
+    new, old = (cv2.resize(image, (width, height)).astype(np.float32) for image in (now, before))
+    x, y = x + motion.flow[..., 0], y + motion.flow[..., 1]
+    warped = cv2.remap(old, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    change = new - warped * (new.mean((0, 1)) + 1) / (old.mean((0, 1)) + 1)
+    error = np.abs(cv2.blur(change, (2, 2))).max(2)
+    tolerated = max(flow.HALF_TRUST_ERROR * np.median(error[::4, ::4]), flow.MIN_HALF_TRUST_ERROR)
+    in_view = (x > -0.75) & (x < width - 0.25) & (y > -0.75) & (y < height - 0.25)
+    np.testing.assert_allclose(motion.trust, in_view / (1 + (error / tolerated) ** 4), atol=0.05)
+    assert motion.trust[11:19, 16:34].mean() < 0.5 < 0.9 < np.median(motion.trust)
+    other = flow.thumbnail(Sizes(texture(*size, seed=1)))
+    assert flow.measure_motion(other, flow.thumbnail(Sizes(before))) is None
 
 
 def panning(count):

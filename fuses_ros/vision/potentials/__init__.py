@@ -1,7 +1,7 @@
 """The Potts problem on a frame's regions: the paper's, and our learned one."""
 
-from .features import REFERENCE_PIXELS, TO_OPPONENT, frame_uncertainty
 from .learned import default_problem
+from .nodes import REFERENCE_PIXELS, TO_OPPONENT, frame_uncertainty
 from .paper import paper_problem
 
 __all__ = [

@@ -13,7 +13,8 @@ import numpy as np
 from ...jit import kernel
 from ...simd import FLOATS, load, padded, splat, total
 from ..depth.surfaces import Surfaces, relation
-from .features import CANDIDATES, Features, Nodes
+from .features import Features
+from .nodes import CANDIDATES, Nodes
 from .statistics import squash
 from .tree_votes import spanning_tree, tree_votes
 from .votes import VOTE_PRIOR_AREA

@@ -1,8 +1,6 @@
 """What the learned potentials know of regions and of their borders. No feature names a class.
 
-Lengths and areas are in pixels of an image of `REFERENCE_PIXELS`, and costs are for one pixel, in
-units of log odds. A lead is the margin by which the best class is cheaper than the next.
-Most features lie between about -1 and 1.
+Units are those of `nodes`. Most features lie between about -1 and 1.
 """
 
 from __future__ import annotations
@@ -14,17 +12,16 @@ import numpy as np
 
 from ...jit import kernel
 from ...simd import FLOATS, padded
-from ..embedding import CHANNELS
 from ..regions import Regions
 from ..scores import CostGrid
 from ..sets import join, number_sets
-from ..snapping import LEAD_STEPS
 from .likeness import (
     LIKENESS_EDGE_FEATURES,
     LIKENESS_REGION_FEATURES,
     candidate_likeness,
     edge_likeness,
 )
+from .nodes import CANDIDATES, REFERENCE_PIXELS, Nodes, embeddings_of, find_nodes, pixel_size
 from .statistics import squash
 from .texture import (
     TEXTURE_EDGE_FEATURES,
@@ -33,35 +30,15 @@ from .texture import (
     edge_textures,
     region_textures,
 )
-from .votes import KERNELS, fill_vote_features, look_alike_votes
+from .votes import EMBEDDING, KERNELS, fill_vote_features, look_alike_votes
 
-REFERENCE_PIXELS = 480 * 360
-TO_OPPONENT = np.array([[0.114, 0.587, 0.299], [0.886, -0.587, -0.299], [-0.148, -0.763, 0.911]])
-CANDIDATES = 3  # a region's cheapest classes, which the model weighs
-USUAL_LEAD = 6.0  # the mean lead that a frame's costs are scaled to
-MAX_GAIN = 8.0  # by which they may be scaled, up or down
-SETTLED_LEAD = 6.0  # a region whose class leads by this much keeps its costs as they are
-USUAL_UNCERTAINTY = 0.1  # the mean of exp(-lead / 2) in a frame whose uncertainty is 1
-MAX_UNCERTAINTY = 2.5
-COLOR_UNIT = 20.0  # grey levels that stand for one unit of an embedding, where regions have none
+SETTLED_LEAD = 4.5  # a region whose class leads by this much keeps its costs as they are
 FIRST_TEXTURE, FIRST_EDGE_TEXTURE = 23, 22  # the rows at which the features from texture begin
 FIRST_LIKENESS = FIRST_TEXTURE + TEXTURE_REGION_FEATURES  # those from the embedding
 FIRST_EDGE_LIKENESS = FIRST_EDGE_TEXTURE + TEXTURE_EDGE_FEATURES
 VOTE_FEATURES = FIRST_LIKENESS + LIKENESS_REGION_FEATURES  # and a candidate's two for each vote
 REGION_FEATURES = VOTE_FEATURES + 2 * KERNELS
 EDGE_FEATURES = FIRST_EDGE_LIKENESS + LIKENESS_EDGE_FEATURES
-
-
-class Nodes(NamedTuple):
-    """One row for each region."""
-
-    costs: np.ndarray  # (N, K) float32, with 0 for the class that its pixels voted for
-    candidates: np.ndarray  # (N, CANDIDATES): its cheapest columns, repeating the last if K is less
-    odds: np.ndarray  # (N, CANDIDATES): their probabilities
-    pooled: np.ndarray  # (N, CANDIDATES): their costs in the network's cells, before snapping
-    area: np.ndarray
-    lead: np.ndarray  # of its class over the next
-    look: np.ndarray  # (N, 5): down, across, luma and the two colour differences
 
 
 class Classes(NamedTuple):
@@ -79,7 +56,6 @@ class Shapes(NamedTuple):
 
     perimeter: np.ndarray
     patch: np.ndarray  # (N, 3): features for its connected patch of one class: area, lead, thinness
-    patch_number: np.ndarray
 
 
 class Features(NamedTuple):
@@ -88,110 +64,59 @@ class Features(NamedTuple):
     lengths: np.ndarray  # of each edge's border
     open: np.ndarray  # the regions that are not settled
     of_candidates: np.ndarray  # (REGION_FEATURES, len(open) * CANDIDATES), padded to whole vectors
-    of_edges: np.ndarray  # (EDGE_FEATURES, M), likewise
+    open_edges: np.ndarray  # the edges that touch one of those
+    of_edges: np.ndarray  # (EDGE_FEATURES, len(open_edges)), likewise
     contrast: np.ndarray  # each edge's squared colour difference
 
 
 def find_features(regions: Regions, grid: CostGrid) -> Features:
-    pixels = regions.shape[0] * regions.shape[1]
-    unit, count = math.sqrt(REFERENCE_PIXELS / pixels), len(grid.classes)
-    # Networks differ in how sure they sound, so costs are judged against the frame's usual lead.
-    usual = regions.lead.sum() / (LEAD_STEPS * regions.area.sum())
-    gain = float(USUAL_LEAD / np.clip(usual, USUAL_LEAD / MAX_GAIN, USUAL_LEAD * MAX_GAIN))
-    regions = regions._replace(lead=regions.lead * gain)
-    pooled = regions.pool_costs(grid) * np.float32(gain)
-    nodes = _nodes(
-        pooled, regions.column, regions.area, regions.lead, regions.centre, regions.color, unit
-    )
-    lengths = regions.lengths * unit
+    (nodes, uncertainty), unit = find_nodes(regions, grid), pixel_size(regions)
+    count, frame, lengths = len(grid.classes), uncertainty / 2, regions.lengths * unit
+    embeddings, height = embeddings_of(regions), regions.shape[0] * unit
     classes = _classes(nodes, regions.edges, lengths, count)
     shapes = _shapes(nodes, regions.edges, lengths)
-    unsettled = np.flatnonzero(nodes.lead < SETTLED_LEAD)
-    votes = look_alike_votes(nodes.look, nodes.candidates, nodes.area, nodes.lead, count, unsettled)
-    frame = frame_uncertainty(regions) / 2
-    of_candidates = np.zeros(
-        (REGION_FEATURES, padded(len(unsettled) * CANDIDATES, FLOATS)), np.float32
-    )
-    height = regions.shape[0] * unit
+    unsettled, open_edges, contrast = _open_part(nodes.lead, nodes.look, regions.edges)
+    textures, asking = region_textures(regions), (nodes.candidates, nodes.weight, count, unsettled)
+
+    of_candidates = feature_table(REGION_FEATURES, len(unsettled) * CANDIDATES)
     _candidate_features(nodes, classes, shapes, unsettled, frame, height, of_candidates)
-    rows = of_candidates[VOTE_FEATURES:]
+    candidate_textures(textures, *asking, of_candidates[FIRST_TEXTURE:])
+    candidate_likeness(embeddings, *asking, of_candidates[FIRST_LIKENESS:])
+    votes, rows = look_alike_votes(nodes.look, *asking), of_candidates[VOTE_FEATURES:]
     fill_vote_features(votes, nodes.candidates, classes.area, unsettled, rows)
-    of_edges = np.zeros((EDGE_FEATURES, padded(len(lengths), FLOATS)), np.float32)
-    contrast = _edge_features(nodes, classes, shapes, regions.edges, lengths, frame, of_edges)
-    textures, weight = region_textures(regions), nodes.area * nodes.lead / (nodes.lead + 1)
-    rows = of_candidates[FIRST_TEXTURE:FIRST_LIKENESS]
-    candidate_textures(textures, nodes.candidates, weight, count, unsettled, rows)
-    edge_textures(textures, regions.edges, of_edges[FIRST_EDGE_TEXTURE:])
-    embeddings, rows = _embeddings(regions, nodes), of_candidates[FIRST_LIKENESS:VOTE_FEATURES]
-    candidate_likeness(
-        embeddings, nodes.look, nodes.candidates, weight, classes.area, unsettled, rows
+
+    edges = regions.edges.take(open_edges, 0)
+    of_edges = feature_table(EDGE_FEATURES, len(edges))
+    _edge_features(nodes, classes, shapes, edges, lengths.take(open_edges), frame, of_edges)
+    edge_textures(textures, edges, of_edges[FIRST_EDGE_TEXTURE:])
+    edge_likeness(embeddings, edges, of_edges[FIRST_EDGE_LIKENESS])
+    return Features(
+        nodes, classes, lengths, unsettled, of_candidates, open_edges, of_edges, contrast
     )
-    rows = of_edges[FIRST_EDGE_LIKENESS:]
-    edge_likeness(embeddings, shapes.patch_number, nodes.area, nodes.lead, regions.edges, rows)
-    return Features(nodes, classes, lengths, unsettled, of_candidates, of_edges, contrast)
 
 
-def _embeddings(regions: Regions, nodes: Nodes) -> np.ndarray:
-    """Regions straight from `find_regions` have no embedding, so their colours stand in."""
-    if regions.embedding is not None:
-        return regions.embedding
-    colors = (nodes.look[:, 2:] - nodes.look[:, 2:].mean(0)) / np.float32(COLOR_UNIT)
-    return np.pad(colors, ((0, 0), (0, CHANNELS - 3)))
-
-
-def frame_uncertainty(regions: Regions) -> float:
-    """How unsure the network is of the frame: about 1 in scenes like those it was trained on."""
-    uncertainty = np.exp(regions.lead / (-2 * LEAD_STEPS * regions.area))
-    return min(
-        float((uncertainty * regions.area).sum() / regions.area.sum()) / USUAL_UNCERTAINTY,
-        MAX_UNCERTAINTY,
-    )
+def feature_table(features: int, samples: int) -> np.ndarray:
+    """Room for a column for each sample, and then columns of zeros up to a whole vector."""
+    table = np.empty((features, padded(samples, FLOATS)), np.float32)
+    table[:, samples:] = 0
+    return table
 
 
 @kernel
-def _nodes(
-    pooled: np.ndarray,
-    column: np.ndarray,
-    area: np.ndarray,
-    lead: np.ndarray,
-    centre: np.ndarray,
-    color: np.ndarray,
-    unit: float,
-) -> Nodes:
-    """The `Nodes` of N regions, from their summed costs `pooled`, (N, K).
-
-    `column`, `area`, `lead`, `centre` and `color` are as in `Regions`, and `unit` turns their
-    pixels into reference pixels. A region's costs are its cells' means, shifted so that its own
-    class leads by what its pixels found when they were snapped.
-    """
-    count, classes = pooled.shape
-    costs, look = np.empty((count, classes), np.float32), np.empty((count, 5), np.float32)
-    candidates, leads = np.empty((count, CANDIDATES), np.int32), lead / (LEAD_STEPS * area)
-    odds, before = np.empty((2, count, CANDIDATES), np.float32)
-    for i in range(count):
-        own, scale = column[i], np.float32(1 / area[i])
-        first = second = own
-        least = next_least = np.float32(np.inf)
-        for k in range(classes):
-            cost = pooled[i, k] if k != own else np.float32(np.inf)
-            second = first if cost < least else k if cost < next_least else second
-            first = k if cost < least else first
-            next_least, least = min(next_least, max(least, cost)), min(least, cost)
-        second = first if classes < CANDIDATES else second
-        for k in range(classes):
-            costs[i, k] = (pooled[i, k] - least) * scale + np.float32(leads[i])
-        costs[i, own] = 0
-        candidates[i, 0], candidates[i, 1], candidates[i, 2] = own, first, second
-        a = np.exp(-costs[i, first]) * np.float32(classes > 1)
-        b = np.exp(-costs[i, second]) * np.float32(classes > 2)
-        odds[i, 0], odds[i, 1], odds[i, 2] = 1 / (1 + a + b), a / (1 + a + b), b / (1 + a + b)
-        for n in range(CANDIDATES):
-            before[i, n] = pooled[i, candidates[i, n]] * scale
-        look[i, 0], look[i, 1] = centre[i, 0] * unit, centre[i, 1] * unit
-        for axis in range(3):
-            to = TO_OPPONENT[axis]
-            look[i, 2 + axis] = to[0] * color[i, 0] + to[1] * color[i, 1] + to[2] * color[i, 2]
-    return Nodes(costs, candidates, odds, before, area * unit**2, leads, look)
+def _open_part(lead: np.ndarray, look: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The `open`, `open_edges` and `contrast` of `Features`. edges: (M, 2)."""
+    unsettled, touching = np.empty(len(lead), np.int64), np.empty(len(edges), np.int64)
+    contrast, regions, count = np.empty(len(edges)), 0, 0
+    for i in range(len(lead)):
+        unsettled[regions] = i
+        regions += lead[i] < SETTLED_LEAD
+    for e in range(len(edges)):
+        a, b = np.uint32(edges[e, 0]), np.uint32(edges[e, 1])
+        touching[count], contrast[e] = e, 0
+        count += min(lead[a], lead[b]) < SETTLED_LEAD
+        for axis in range(2, EMBEDDING):
+            contrast[e] += (look[a, axis] - look[b, axis]) ** 2
+    return unsettled[:regions], touching[:count], contrast
 
 
 @kernel
@@ -259,7 +184,7 @@ def _shapes(nodes: Nodes, edges: np.ndarray, lengths: np.ndarray) -> Shapes:
         area, lead, outline = sums[of_node[i], 0], sums[of_node[i], 1], sums[of_node[i], 2]
         patch[i, 0], patch[i, 1] = squash(math.sqrt(area), 30.0), lead / area
         patch[i, 2] = squash(outline * outline, 50 * area)
-    return Shapes(perimeter, patch, of_node)
+    return Shapes(perimeter, patch)
 
 
 @kernel
@@ -278,11 +203,11 @@ def _candidate_features(
     height in pixels.
     """
     for row in range(len(unsettled)):
-        i = unsettled[row]
-        own, area = nodes.candidates[i, 0], nodes.area[i]
+        i = np.uint64(unsettled[row])
+        own, area = np.uint32(nodes.candidates[i, 0]), nodes.area[i]
         for n in range(CANDIDATES):
-            at, k = row * CANDIDATES + n, nodes.candidates[i, n]
-            rival = nodes.candidates[i, 1] if n == 0 else own
+            at, k = row * CANDIDATES + n, np.uint32(nodes.candidates[i, n])
+            rival = np.uint32(nodes.candidates[i, 1]) if n == 0 else own
             out[0, at], out[1, at] = n == 0, nodes.odds[i, n]
             out[2, at], out[3, at] = squash(nodes.costs[i, k], 3.0), squash(nodes.lead[i], 2.0)
             out[4, at] = squash(max(nodes.pooled[i, n], 0.0), 1.5)
@@ -312,21 +237,16 @@ def _edge_features(
     lengths: np.ndarray,
     frame: float,
     out: np.ndarray,
-) -> np.ndarray:
-    """Fill a column of `out`, (EDGE_FEATURES, columns), for each of the edges, (M, 2).
-
-    Returns their squared colour differences, (M,), in grey levels.
-    """
-    contrast = np.empty(len(edges))
+) -> None:
+    """Fill a column of `out`, (EDGE_FEATURES, columns), for each of the edges, (M, 2)."""
     for e in range(len(edges)):
-        i, j = edges[e, 0], edges[e, 1]
+        i, j = np.uint32(edges[e, 0]), np.uint32(edges[e, 1])
         i, j = (i, j) if nodes.lead[i] < nodes.lead[j] else (j, i)  # i is the less certain
-        a, b = nodes.candidates[i, 0], nodes.candidates[j, 0]
+        a, b = np.uint32(nodes.candidates[i, 0]), np.uint32(nodes.candidates[j, 0])
         luma = abs(nodes.look[i, 2] - nodes.look[j, 2])
         chroma = (nodes.look[i, 3] - nodes.look[j, 3]) ** 2 + (
             nodes.look[i, 4] - nodes.look[j, 4]
         ) ** 2
-        contrast[e] = luma**2 + chroma
         out[0, e], out[1, e] = squash(luma, 15.0), squash(math.sqrt(chroma), 5.0)
         out[2, e] = (nodes.look[i, 2] + nodes.look[j, 2]) / 256 - 1
         out[3, e], out[4, e] = squash(lengths[e], 10.0), lengths[e] / shapes.perimeter[i]
@@ -347,4 +267,3 @@ def _edge_features(
             shapes.patch[i, 2],
         )
         out[17, e], out[21, e] = shapes.patch[j, 0], shapes.patch[j, 1]
-    return contrast

@@ -6,23 +6,18 @@ Lengths are in the units of `Surfaces`, which are about metres indoors.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...jit import inlined, kernel
-from ...simd import FLOATS, load, maximum, splat, total
+from ...simd import FLOATS, load, splat, total
 from ..depth.surfaces import USUAL_DEPTH, Surfaces, relation
 from .connections import CONNECTION_FEATURES, connection_features
-from .features import (
-    CANDIDATES,
-    EDGE_FEATURES,
-    REGION_FEATURES,
-    Features,
-    Nodes,
-)
+from .features import EDGE_FEATURES, REGION_FEATURES, Features, feature_table
+from .nodes import CANDIDATES, Nodes
 from .statistics import KNOWN_AREA, class_moments, squash
-from .votes import fill_vote_features, sample_voters
+from .votes import EMBEDDING, bell, falloff, fill_vote_features, sample_voters
 
 # For each vote, the distances within which regions count as alike. The columns are the distance
 # between them, that from the asking region's plane, the difference in height, that of the unit
@@ -41,7 +36,7 @@ VOTE_FEATURES = 15  # the first of a candidate's two features for each vote
 DEPTH_REGION_FEATURES = REGION_FEATURES + VOTE_FEATURES + 2 * KERNELS + CONNECTION_FEATURES
 DEPTH_EDGE_FEATURES = EDGE_FEATURES + 13
 FULL_COVERAGE = 0.5  # the share of a region's pixels with a reading from which depth counts fully
-_FALLOFF = (-1 / (8 * SCALES**2)).astype(np.float32)
+_FALLOFF = falloff(SCALES)
 UPNESS, HEIGHT, ROUGHNESS = range(3)
 
 
@@ -51,7 +46,7 @@ class DepthFeatures(NamedTuple):
     of_candidates: np.ndarray
     of_edges: np.ndarray
     region_gate: np.ndarray  # from 0 to 1 for each unsettled region: how far depth is heeded
-    edge_gate: np.ndarray  # and for each edge
+    edge_gate: np.ndarray  # and for each open edge
 
 
 class _Classes(NamedTuple):
@@ -65,22 +60,22 @@ class _Classes(NamedTuple):
 def depth_features(
     color: Features, terms: tuple[np.ndarray, np.ndarray], surfaces: Surfaces, edges: np.ndarray
 ) -> DepthFeatures:
-    """`terms` are what colour gave: the candidates' adjustments, and the edges' log odds."""
+    """`terms` are what colour gave: the candidates' adjustments, and the open edges' log odds."""
     nodes, count = color.nodes, len(color.classes.area)
-    weight = nodes.area * surfaces.coverage * (nodes.lead + 0.1) / (nodes.lead + 1)
-    look = np.column_stack([surfaces.point, surfaces.normal, surfaces.height, nodes.look[:, 2:]])
+    weight, colors = nodes.weight * surfaces.coverage, nodes.look[:, 2:EMBEDDING]
+    look = np.column_stack([surfaces.point, surfaces.normal, surfaces.height, colors])
     votes = _votes(look, nodes.candidates, weight, count, color.open)
-    of_candidates = np.zeros((DEPTH_REGION_FEATURES, color.of_candidates.shape[1]), np.float32)
-    of_edges = np.zeros((DEPTH_EDGE_FEATURES, color.of_edges.shape[1]), np.float32)
+    of_candidates = feature_table(DEPTH_REGION_FEATURES, len(color.open) * CANDIDATES)
+    of_edges = feature_table(DEPTH_EDGE_FEATURES, len(color.open_edges))
     of_candidates[:REGION_FEATURES], of_edges[:EDGE_FEATURES] = color.of_candidates, color.of_edges
     classes = _classes(nodes, surfaces, weight, count)
     rows = of_candidates[REGION_FEATURES:]
     _candidate_features(nodes, surfaces, classes, color.open, rows)
     fill_vote_features(votes, nodes.candidates, classes.area, color.open, rows[VOTE_FEATURES:])
     connection_features(color, terms[0], surfaces, edges, of_candidates[-CONNECTION_FEATURES:])
-    of_edges[-1, : len(edges)] = terms[1] / 4
+    of_edges[-1, : len(color.open_edges)] = terms[1] / 4
     gate = np.minimum(surfaces.coverage / np.float32(FULL_COVERAGE), 1)
-    edge_gate = _edge_features(surfaces, gate, edges, of_edges[EDGE_FEATURES:])
+    edge_gate = _edge_features(surfaces, gate, edges[color.open_edges], of_edges[EDGE_FEATURES:])
     return DepthFeatures(of_candidates, of_edges, gate[color.open], edge_gate)
 
 
@@ -115,25 +110,14 @@ def _votes(
                     luma * luma,
                     blue * blue + red * red,
                 )
-                near += _bell(squares, 0) * area
-                colored += _bell(squares, 1) * area
-                plane += _bell(squares, 2) * area
-                colored_plane += _bell(squares, 3) * area
-                level += _bell(squares, 4) * area
+                near += bell(squares, _FALLOFF, 0) * area
+                colored += bell(squares, _FALLOFF, 1) * area
+                plane += bell(squares, _FALLOFF, 2) * area
+                colored_plane += bell(squares, _FALLOFF, 3) * area
+                level += bell(squares, _FALLOFF, 4) * area
             for scale, lanes in enumerate((near, colored, plane, colored_plane, level)):
                 votes[row, n, scale] = total(lanes)
     return votes
-
-
-@inlined
-def _bell(squares: Any, scale: int) -> Any:
-    """Nearly the Gaussian of the six distances, each over its entry in the row `scale`."""
-    height = splat(np.float32(1))
-    for axis in range(6):
-        if _FALLOFF[scale, axis]:
-            height += squares[axis] * _FALLOFF[scale, axis]
-    height = maximum(height, 0.0)
-    return (height * height) * (height * height)
 
 
 @inlined

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...jit import kernel
+from ...jit import inlined, kernel
 from ...mrf import PottsMRF
 from ...settings import Settings
 from ...simd import DOUBLES
@@ -23,26 +23,20 @@ from ..depth.surfaces import find_surfaces
 from ..regions import Regions
 from ..scores import CostGrid
 from ..snapping import LEAD_STEPS
-from .features import (
-    CANDIDATES,
-    EDGE_FEATURES,
-    REFERENCE_PIXELS,
-    REGION_FEATURES,
-    VOTE_FEATURES,
-    Features,
-    Nodes,
-    find_features,
-)
+from .features import EDGE_FEATURES, REGION_FEATURES, VOTE_FEATURES, Features, find_features
 from .geometry import DEPTH_EDGE_FEATURES, DEPTH_REGION_FEATURES, depth_features
+from .nodes import CANDIDATES, REFERENCE_PIXELS, Nodes
 from .perceptron import Layers, perceptron
 from .steadiness import LastLabels, prefer_last_labels
+from .votes import COLOR_KERNELS
 
 PARAMETERS = Path(__file__).with_name("parameters.npz")
 DEPTH_PARAMETERS = PARAMETERS.with_name("depth_parameters.npz")
 EDGE_SCALE = 4.0  # the cost of a pixel of border, for each unit of its softened log odds
 # The whole fit gains a little more on average, but single classes lose more in unseen places.
-COST_SHARE = 0.45  # of the adjustments as they were fitted, at the default `context`
+COST_SHARE = 0.4  # of the adjustments as they were fitted, at the default `context`
 EDGE_SHARE = 0.7  # of the weight of an edge that has no depth, at the default `smoothing`
+SETTLED_LOG_ODDS = -3.0, 1.0  # that two settled regions belong together: of two classes, or of one
 CONTRAST_FLOOR = 0.1  # the share of a border's cost that no `edge_contrast` removes
 STARK_CONTRAST = 140.0  # grey levels between two regions, at which their edge's weight is halved
 AMPLE_SUPPORT = 0.2  # of the look-alike vote; a class with much more is not held back by `context`
@@ -64,7 +58,7 @@ def default_problem(
     """Costs for each pixel of a region, and a weight for each pixel of its borders."""
     found = find_features(regions, grid)
     adjustments, log_odds = color_terms(found)
-    share = np.full(len(log_odds), EDGE_SHARE)
+    with_depth = np.zeros(len(log_odds), np.float32)
     if depth is not None:
         surfaces = find_surfaces(regions, depth)
         more = depth_features(found, (adjustments, log_odds), surfaces, regions.edges)
@@ -72,13 +66,12 @@ def default_problem(
         of_regions, of_edges = _outputs(layers, more.of_candidates, more.of_edges, found)
         adjustments += of_regions * (COST_SHARE * more.region_gate[:, None])
         log_odds += of_edges * more.edge_gate
-        share += (1 - EDGE_SHARE) * more.edge_gate
-    adjustments = _heed_sure_network(adjustments, found, regions)
-    softened = np.log1p(np.exp(np.minimum(log_odds, 30)))
-    scale = EDGE_SCALE * settings.smoothing / _USUAL.smoothing
-    weights = found.lengths * softened * share * scale
-    # The fit saw few thin things in stark contrast, and might otherwise smooth a wire away.
-    weights /= 1 + np.square(found.contrast / STARK_CONTRAST**2)
+        with_depth = more.edge_gate
+    _heed_sure_network(adjustments, found.open, found.nodes.lead, regions.lead, regions.area)
+    factors = _edge_factors(found.open_edges, log_odds, with_depth, regions.column, regions.edges)
+    weights = _weights(
+        factors, found.lengths, found.contrast, settings.smoothing / _USUAL.smoothing
+    )
     if settings.context != _USUAL.context:
         adjustments = _with_context(adjustments, found, settings.context / _USUAL.context)
     if settings.edge_contrast != _USUAL.edge_contrast:
@@ -92,19 +85,20 @@ def default_problem(
 
 
 def color_terms(found: Features) -> tuple[np.ndarray, np.ndarray]:
-    """What colour adds to the candidates' costs, (open, CANDIDATES), and the edges' log odds."""
+    """What colour adds to the costs, (open, CANDIDATES), and the open edges' log odds."""
     layers = read_parameters(PARAMETERS)
     adjustments, log_odds = _outputs(layers, found.of_candidates, found.of_edges, found)
-    return _require_support(adjustments * np.float32(COST_SHARE), found), log_odds
+    adjustments *= np.float32(COST_SHARE)
+    _require_support(adjustments, found.of_candidates[VOTE_FEATURES:])
+    return adjustments, log_odds
 
 
 def _outputs(
     layers: tuple[Layers, Layers], of_candidates: np.ndarray, of_edges: np.ndarray, found: Features
 ) -> tuple[np.ndarray, np.ndarray]:
     adjustments = perceptron(layers[0], of_candidates)[: len(found.open) * CANDIDATES]
-    return adjustments.reshape(-1, CANDIDATES), perceptron(layers[1], of_edges)[
-        : len(found.lengths)
-    ]
+    log_odds = perceptron(layers[1], of_edges)[: len(found.open_edges)]
+    return adjustments.reshape(-1, CANDIDATES), log_odds
 
 
 @functools.cache
@@ -119,22 +113,80 @@ def read_parameters(
     return (region[0], region[1], region[2]), (edge[0], edge[1], edge[2])
 
 
-def _require_support(adjustments: np.ndarray, found: Features) -> np.ndarray:
-    """Keep a class that no look-alike region has from gaining on a region's own class."""
-    shares = (
-        found.of_candidates[VOTE_FEATURES::2, : adjustments.size].max(0).reshape(-1, CANDIDATES)
-    )
-    unsupported = (shares < NO_SUPPORT) & (shares[:, :1] >= NO_SUPPORT)
-    return np.where(
-        unsupported, np.maximum(adjustments, adjustments[:, :1] + UNSUPPORTED_COST), adjustments
-    )
+@kernel
+def _require_support(adjustments: np.ndarray, votes: np.ndarray) -> None:
+    """Keep a class that no region of a like colour has from gaining on a region's own class.
+
+    adjustments: (open, CANDIDATES), which are changed in place. votes: their features from votes.
+    """
+    supported = np.empty(CANDIDATES, np.bool_)
+    for row in range(len(adjustments)):
+        for n in range(CANDIDATES):
+            supported[n] = False
+            for scale in range(COLOR_KERNELS):
+                supported[n] |= votes[2 * scale, row * CANDIDATES + n] >= NO_SUPPORT
+            if supported[0] and not supported[n]:
+                least = adjustments[row, 0] + np.float32(UNSUPPORTED_COST)
+                adjustments[row, n] = max(adjustments[row, n], least)
 
 
-def _heed_sure_network(adjustments: np.ndarray, found: Features, regions: Regions) -> np.ndarray:
-    """Keep most of a lead that the network is 99 % sure of, however the region looks."""
-    sure = (regions.lead >= SURE_LEAD * LEAD_STEPS * regions.area)[found.open]
-    most = np.where(sure, OVERRULED_SHARE * found.nodes.lead[found.open], np.inf)
-    return np.maximum(adjustments, (adjustments[:, 0] - most).astype(np.float32)[:, None])
+@kernel
+def _heed_sure_network(
+    adjustments: np.ndarray,
+    unsettled: np.ndarray,
+    scaled_lead: np.ndarray,
+    lead: np.ndarray,
+    area: np.ndarray,
+) -> None:
+    """Keep most of a lead that the network is 99 % sure of, however the region looks.
+
+    `scaled_lead` is that of `Nodes`, and `lead` and `area` are those of `Regions`, all (N,).
+    """
+    for row, i in enumerate(unsettled):
+        if lead[i] >= SURE_LEAD * LEAD_STEPS * area[i]:
+            least = np.float32(adjustments[row, 0] - OVERRULED_SHARE * scaled_lead[i])
+            for n in range(CANDIDATES):
+                adjustments[row, n] = max(adjustments[row, n], least)
+
+
+@inlined
+def _softened(log_odds: float) -> np.float32:
+    return np.log(np.float32(1) + np.exp(np.float32(min(log_odds, 30))))
+
+
+@kernel
+def _edge_factors(
+    open_edges: np.ndarray,
+    log_odds: np.ndarray,
+    with_depth: np.ndarray,
+    column: np.ndarray,
+    edges: np.ndarray,
+) -> np.ndarray:
+    """The softened log odds of all the edges, (M, 2), times the share of them that is applied.
+
+    `log_odds`, and `with_depth` from 0 to 1, are for each of `open_edges`. column: (N,).
+    """
+    factors = np.empty(len(edges))
+    across, within = _softened(SETTLED_LOG_ODDS[0]), _softened(SETTLED_LOG_ODDS[1])
+    for e in range(len(edges)):
+        same = column[np.uint32(edges[e, 0])] == column[np.uint32(edges[e, 1])]
+        factors[e] = EDGE_SHARE * (within if same else across)
+    for n, e in enumerate(open_edges):
+        factors[e] = (EDGE_SHARE + (1 - EDGE_SHARE) * with_depth[n]) * _softened(log_odds[n])
+    return factors
+
+
+@kernel
+def _weights(
+    factors: np.ndarray, lengths: np.ndarray, contrast: np.ndarray, smoothing: float
+) -> np.ndarray:
+    """The edges' weights, (M,). `smoothing` is relative to its default."""
+    weights = np.empty(len(factors))
+    for e in range(len(weights)):
+        # The fit saw few thin things in stark contrast, and might otherwise smooth a wire away.
+        stark = contrast[e] / STARK_CONTRAST**2
+        weights[e] = factors[e] * lengths[e] * EDGE_SCALE * smoothing / (1 + stark * stark)
+    return weights
 
 
 def _with_context(adjustments: np.ndarray, found: Features, factor: float) -> np.ndarray:

@@ -12,9 +12,9 @@ KNOWN_AREA = 50.0  # pixels of a class at which the features of its look have ha
 
 
 @inlined
-def squash(value: float, half: float) -> float:
+def squash(value: float, half: float) -> np.float32:
     """From 0 to 1, and one half at `half`."""
-    return value / (value + half)
+    return np.float32(value) / (np.float32(value) + np.float32(half))
 
 
 @inlined
@@ -27,14 +27,14 @@ def class_moments(
     """
     area, (mean, deviation) = np.full(count, 1e-6), np.zeros((2, count, values.shape[1]))
     for i in range(len(weight)):
-        k = classes[i]
+        k = np.uint32(classes[i])
         area[k] += weight[i]
         for t in range(values.shape[1]):
             mean[k, t] += weight[i] * values[i, t]
             deviation[k, t] += weight[i] * values[i, t] * values[i, t]
-    for k in range(count):
+    for n in range(count):
         for t in range(values.shape[1]):
-            mean[k, t] /= area[k]
-            variance = deviation[k, t] / area[k] - mean[k, t] ** 2
-            deviation[k, t] = math.sqrt(max(variance, 0.0) + least_variance)
+            mean[n, t] /= area[n]
+            variance = deviation[n, t] / area[n] - mean[n, t] ** 2
+            deviation[n, t] = math.sqrt(max(variance, 0.0) + least_variance)
     return area, mean, deviation

@@ -13,9 +13,11 @@ import numpy as np
 from ...jit import kernel, span
 from ..regions import Regions
 from ..runs import Runs
+from ..scores import label_columns
 from ..snapping import LEAD_STEPS
 from ..stream.flow import Motion
 from ..stream.temporal import FADE_FROM, FADE_TO
+from .statistics import squash
 
 RARE_SHARE = 0.006  # of the frame; a region of a class this rare heeds the last labels half as much
 LEAST_SHARE = 0.6  # of the preference, which is left against the rarest class
@@ -34,17 +36,29 @@ def prefer_last_labels(
 
     area: (N,), in the pixels that the costs are summed over. classes: (K,), as in `CostGrid`.
     """
-    # A network sees small things only now and then, so the past gives way to a rare class.
-    shares = np.bincount(regions.column, area / area.sum()) ** 2
-    commonness = np.maximum(shares / (shares + RARE_SHARE**2), LEAST_SHARE)
-    # It also gives way where the network is sure, as the past's costs do.
-    lead = regions.lead / (LEAD_STEPS * regions.area)
-    doubt = np.clip((FADE_TO - lead) / (FADE_TO - FADE_FROM), 0, 1)
-    amounts = area * doubt * (last.preference * commonness)[regions.column]
-    column_of = np.full(classes[-1] + 2, -1, np.int32)
-    column_of[classes] = range(len(classes))
-    amounts = np.append(amounts / regions.area, 0).astype(np.float32)  # the last is for masked runs
-    _prefer(costs, amounts, regions.runs, regions.of_run, column_of, last.labels, *last.motion)
+    amounts = _amounts(regions.column, regions.area, regions.lead, area, last.preference)
+    _prefer(costs, amounts, regions.runs, regions.of_run, classes, last.labels, *last.motion)
+
+
+@kernel
+def _amounts(
+    column: np.ndarray, pixels: np.ndarray, lead: np.ndarray, area: np.ndarray, preference: float
+) -> np.ndarray:
+    """By how much each pixel of a region prefers its last label, and then a 0 for masked ones.
+
+    `column`, `pixels` and `lead` are (N,), as the column, area and lead of `Regions`.
+    """
+    shares, amounts = np.zeros(column.max() + 1), np.zeros(len(area) + 1, np.float32)
+    for i in range(len(area)):
+        shares[column[i]] += area[i]
+    rare = RARE_SHARE * area.sum()
+    for i in range(len(area)):
+        # A network sees small things only now and then, so the past gives way to a rare class.
+        commonness = max(squash(shares[column[i]] ** 2, rare**2), LEAST_SHARE)
+        # It also gives way where the network is sure, as the past's costs do.
+        doubt = (FADE_TO - lead[i] / (LEAD_STEPS * pixels[i])) / (FADE_TO - FADE_FROM)
+        amounts[i] = min(max(doubt, 0), 1) * commonness * preference * area[i] / pixels[i]
+    return amounts
 
 
 @kernel
@@ -53,16 +67,15 @@ def _prefer(
     amounts: np.ndarray,
     runs: Runs,
     of_run: np.ndarray,
-    column_of: np.ndarray,
+    classes: np.ndarray,
     labels: np.ndarray,
     flow: np.ndarray,
     trust: np.ndarray,
 ) -> None:
-    """Each run's pixels prefer the label that its middle had, by their region's entry in `amounts`.
-
-    column_of: by label value, a column of `costs` or -1. Its last entry stands for larger values.
-    """
+    """A run's pixels prefer the label that its middle had, by their region's entry in `amounts`."""
     (height, width), (rows, columns) = labels.shape, trust.shape
+    column_of, zero = label_columns(classes), np.float32(0)
+    zoom_y, zoom_x = np.float32(height / rows), np.float32(width / columns)
     # The few runs of a row that have an amount, and where each begins, listed without a branch.
     chosen = np.empty((runs.end[-1] + 1, 2), np.uint32)
     for y in range(len(runs.first) - 1):
@@ -70,14 +83,14 @@ def _prefer(
         for run in span(runs.first[y], runs.first[y + 1]):
             chosen[count, 0], chosen[count, 1], begin = run, begin, np.uint32(runs.end[run])
             count += np.uint64(amounts[of_run[run]] > 0)
-        down = (y + 0.5) / (len(runs.first) - 1)
-        v, scale = np.uint32(down * rows), 0.5 / runs.end[-1]
+        down = np.float32((y + 0.5) * rows / (len(runs.first) - 1))  # in the flow's pixels
+        v, scale = np.uint32(down), np.float32(0.5 * columns / runs.end[-1])
         for n in range(count):
             run, begin = chosen[n, 0], chosen[n, 1]
-            across = (begin + runs.end[run]) * scale
-            u = np.uint32(across * columns)
-            row = min(max((down + flow[v, u, 1] / rows) * height, 0), height - 1)
-            column = min(max((across + flow[v, u, 0] / columns) * width, 0), width - 1)
+            across = np.float32(np.int32(begin + runs.end[run])) * scale
+            u = np.uint32(across)
+            row = min(max((down + flow[v, u, 1]) * zoom_y, zero), np.float32(height - 1))
+            column = min(max((across + flow[v, u, 0]) * zoom_x, zero), np.float32(width - 1))
             k = column_of[min(labels[np.uint32(row), np.uint32(column)], len(column_of) - 1)]
             if k >= 0:
                 pixels = runs.end[run] - begin

@@ -21,12 +21,25 @@ STRENGTH, DIRECTION = range(2)
 
 def region_textures(regions: Regions) -> np.ndarray:
     """Each region's strength and direction, (N, 2) float32."""
-    textures = np.zeros((len(regions.area), 2), np.float32)
-    if regions.texture is not None:
-        across, down = np.log(regions.texture.astype(np.float32) + np.float32(NOISE)).T
-        strength = (across + down) / 2
-        textures[:, STRENGTH] = strength - (strength * regions.area).sum() / regions.area.sum()
-        textures[:, DIRECTION] = across - down
+    if regions.texture is None:
+        return np.zeros((len(regions.area), 2), np.float32)
+    return _textures(regions.texture, regions.area)
+
+
+@kernel
+def _textures(steps: np.ndarray, area: np.ndarray) -> np.ndarray:
+    """From the mean steps across and down, (N, 2), in grey levels. area: (N,)."""
+    textures, summed = np.empty((len(area), 2), np.float32), 0.0
+    for i in range(len(area)):
+        across, down = (
+            np.log(np.float32(steps[i, 0] + NOISE)),
+            np.log(np.float32(steps[i, 1] + NOISE)),
+        )
+        textures[i, STRENGTH], textures[i, DIRECTION] = (across + down) / 2, across - down
+        summed += textures[i, STRENGTH] * area[i]
+    mean = np.float32(summed / area.sum())
+    for i in range(len(area)):
+        textures[i, STRENGTH] -= mean
     return textures
 
 

@@ -9,50 +9,67 @@ import numpy as np
 
 from ...jit import inlined, kernel
 from ...simd import FLOATS, load, maximum, splat, total
+from ..embedding import CHANNELS
 
-# For each vote, the distances within which regions count as alike: pixels down and across, and
-# grey levels of luma and of the colour differences.
-SCALES = ((35.0, 35.0, 16.0, 6.0), (70.0, 300.0, 10.0, 3.5), (150.0, 200.0, 60.0, 3.0))
-KERNELS = len(SCALES)
-VOTERS = 160  # of a class that fills the frame; fewer by the square root of its share
+# For each vote, the distances within which regions count as alike. The columns are pixels down
+# and across, grey levels of luma and of the colour differences, and units of the embedding.
+SCALES = np.array(
+    [
+        (35.0, 35.0, 16.0, 6.0, np.inf),  # near, and of one colour
+        (70.0, 300.0, 10.0, 3.5, np.inf),  # at one height, and of one colour
+        (150.0, 200.0, 60.0, 3.0, np.inf),  # of one hue
+        (30.0, 30.0, np.inf, np.inf, 1.0),  # near, and alike in the embedding
+        (100.0, 100.0, np.inf, np.inf, 0.6),  # farther, and more alike
+        (np.inf, np.inf, np.inf, np.inf, 1.0),  # anywhere
+    ]
+)
+KERNELS, COLOR_KERNELS = len(SCALES), 3
+VOTERS = 128  # of a class that fills the frame; fewer by the square root of its share
 VOTE_PRIOR_AREA = 100.0  # pixels of look-alikes at which their vote has half its strength
-# (1 - d^2 / 8)^4 is nearly the Gaussian of d, and ends.
-_FALLOFF = -1 / (8 * np.array(SCALES, np.float32) ** 2)
+EMBEDDING = 5  # the column of a region's look at which its embedding begins
+
+
+def falloff(scales: np.ndarray) -> np.ndarray:
+    """The factors that `bell` takes for these distances."""
+    return (-1 / (8 * scales**2)).astype(np.float32)
+
+
+_FALLOFF = falloff(SCALES)
 
 
 @kernel
 def look_alike_votes(
-    look: np.ndarray,
-    candidates: np.ndarray,
-    area: np.ndarray,
-    lead: np.ndarray,
-    count: int,
-    asking: np.ndarray,
+    look: np.ndarray, candidates: np.ndarray, weight: np.ndarray, count: int, asking: np.ndarray
 ) -> np.ndarray:
-    """For each region of `asking`, each of its candidates and each scale: the area of that class
-    that is near and looks alike, in pixels.
+    """The weight of each candidate's class that is alike by each of `SCALES`, (asking, 3, KERNELS).
 
-    look: (N, 5), as `Nodes` has it. A region's class is its first candidate, of `count` classes.
+    `look`, `candidates` and `weight` are as `Nodes` has them. A region's class is its first
+    candidate, of `count` classes.
     """
-    starts, voters = sample_voters(look, candidates, area * (lead + 0.1) / (lead + 1), count)
+    starts, voters = sample_voters(look, candidates, weight, count)
     votes = np.empty((len(asking), candidates.shape[1], KERNELS), np.float32)
     for row in range(len(asking)):
-        i = asking[row]
+        i = np.uint64(asking[row])
         for n in range(candidates.shape[1]):
-            near = level = hue = splat(np.float32(0))
-            for j in range(starts[candidates[i, n]], starts[candidates[i, n] + 1], FLOATS):
+            k = np.uint32(candidates[i, n])
+            a = b = c = d = e = f = zero = splat(np.float32(0))
+            for j in range(starts[k], starts[k + 1], FLOATS):
                 down, across = load(voters, 0, j) - look[i, 0], load(voters, 1, j) - look[i, 1]
                 luma, blue = load(voters, 2, j) - look[i, 2], load(voters, 3, j) - look[i, 3]
-                red, weight = load(voters, 4, j) - look[i, 4], load(voters, 5, j)
-                squares = down * down, across * across, luma * luma, blue * blue + red * red
-                near += _bell(squares, 0) * weight
-                level += _bell(squares, 1) * weight
-                hue += _bell(squares, 2) * weight
-            votes[row, n, 0], votes[row, n, 1], votes[row, n, 2] = (
-                total(near),
-                total(level),
-                total(hue),
-            )
+                red, unlike = load(voters, 4, j) - look[i, 4], zero
+                for axis in range(EMBEDDING, EMBEDDING + CHANNELS):
+                    step = load(voters, axis, j) - look[i, axis]
+                    unlike += step * step
+                chroma, area = blue * blue + red * red, load(voters, EMBEDDING + CHANNELS, j)
+                squares = down * down, across * across, luma * luma, chroma, unlike
+                a += bell(squares, _FALLOFF, 0) * area
+                b += bell(squares, _FALLOFF, 1) * area
+                c += bell(squares, _FALLOFF, 2) * area
+                d += bell(squares, _FALLOFF, 3) * area
+                e += bell(squares, _FALLOFF, 4) * area
+                f += bell(squares, _FALLOFF, 5) * area
+            for scale, lanes in enumerate((a, b, c, d, e, f)):
+                votes[row, n, scale] = total(lanes)
     return votes
 
 
@@ -84,10 +101,15 @@ def fill_vote_features(
 
 
 @inlined
-def _bell(squares: Any, scale: int) -> Any:
-    height = squares[0] * _FALLOFF[scale, 0] + 1.0
-    for axis in range(1, 4):
-        height += squares[axis] * _FALLOFF[scale, axis]
+def bell(squares: Any, factors: np.ndarray, scale: int) -> Any:
+    """(1 - d^2 / 8)^4, which is nearly the Gaussian of d, and ends.
+
+    d^2 is the sum of the `squares` of some distances, each over its entry in the row `scale`.
+    """
+    height = splat(np.float32(1))
+    for axis in range(len(squares)):
+        if factors[scale, axis]:
+            height += squares[axis] * factors[scale, axis]
     height = maximum(height, 0.0)
     return (height * height) * (height * height)
 

@@ -8,10 +8,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
-from ...jit import inlined, kernel
+from ...jit import copy_row, inlined, kernel
 from ...simd import FLOATS, load, maximum, splat, store, total
 
 PATCH = FLOATS
@@ -19,8 +18,9 @@ STRIDE = 4  # pixels between patches
 MARGIN = 12  # pixels of repeated border around each level, into which a patch may move
 MIN_SIDE = 14  # pixels, of the coarsest level
 ITERATIONS = 6  # Gauss-Newton steps for a patch in each of the two passes, at most
-CONVERGED = 0.03  # pixels; a shorter step ends them
+CONVERGED = 0.05  # pixels; a shorter step ends them
 DISTINCT = 0.3  # pixels by which a neighbour's flow must differ to be tried
+MATCHED = 2.5  # grey levels; a patch with less root mean square error tries no neighbour's flow
 DAMPING = 30.0  # squared grey levels per pixel squared; holds a patch that has no texture
 
 
@@ -35,17 +35,11 @@ class _Patch(NamedTuple):
 
 
 def pyramid(gray: np.ndarray) -> list[np.ndarray]:
-    """Float32 levels of a uint8 image of 8x8 pixels or more, coarsest first, with margins."""
-    levels: list[np.ndarray] = [gray.astype(np.float32)]
-    while min(levels[-1].shape) >= 2 * MIN_SIDE:
-        height, width = levels[-1].shape
-        levels.append(
-            cv2.resize(levels[-1], (width // 2, height // 2), interpolation=cv2.INTER_AREA)
-        )
-    return [
-        cv2.copyMakeBorder(level, MARGIN, MARGIN, MARGIN, MARGIN, cv2.BORDER_REPLICATE)
-        for level in levels[::-1]
-    ]
+    """Float32 levels of a grey image of 8x8 pixels or more, coarsest first, with margins."""
+    levels = [_with_margin(gray.astype(np.float32, copy=False))]
+    while min(levels[-1].shape) >= 2 * (MIN_SIDE + MARGIN):
+        levels.append(_halved(levels[-1]))
+    return levels[::-1]
 
 
 def optical_flow(now: list[np.ndarray], before: list[np.ndarray]) -> np.ndarray:
@@ -57,6 +51,31 @@ def optical_flow(now: list[np.ndarray], before: list[np.ndarray]) -> np.ndarray:
     for image, target in zip(now, before, strict=True):
         flow = _densify(image, target, _search(image, target, flow))
     return flow
+
+
+@kernel
+def _with_margin(image: np.ndarray) -> np.ndarray:
+    """A float32 image with its border repeated `MARGIN` times."""
+    height, width = image.shape
+    level = np.empty((height + 2 * MARGIN, width + 2 * MARGIN), np.float32)
+    for y in range(len(level)):
+        source, row = image[min(max(y - MARGIN, 0), height - 1)], level[y]
+        copy_row(source, row[MARGIN:-MARGIN])
+        for x in range(MARGIN):
+            row[x], row[MARGIN + width + x] = source[0], source[width - 1]
+    return level
+
+
+@kernel
+def _halved(level: np.ndarray) -> np.ndarray:
+    """The next coarser level: the means of 2x2 pixels, without an odd last row or column."""
+    half = np.empty((len(level) // 2 - MARGIN, level.shape[1] // 2 - MARGIN), np.float32)
+    for y in range(len(half)):
+        upper, lower = level[MARGIN + 2 * y, MARGIN:], level[MARGIN + 2 * y + 1, MARGIN:]
+        for x in range(half.shape[1]):
+            summed = upper[2 * x] + upper[2 * x + 1] + (lower[2 * x] + lower[2 * x + 1])
+            half[y, x] = summed * np.float32(0.25)
+    return _with_margin(half)
 
 
 @inlined
@@ -157,7 +176,7 @@ def _search(image: np.ndarray, target: np.ndarray, coarser: np.ndarray) -> np.nd
                     new_v = np.float32(coarser[at_y, at_x, 1] * zoom_y)
                 else:
                     i, j = row - step * (source == 1), column - step * (source == 2)
-                    if not (0 <= i < rows and 0 <= j < columns):
+                    if least < (MATCHED * PATCH) ** 2 or not (0 <= i < rows and 0 <= j < columns):
                         continue
                     new_u, new_v = found[i, j, 0], found[i, j, 1]
                     if abs(new_u - u) + abs(new_v - v) < DISTINCT:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...settings import Settings
+from ..frame import Sizes
 from ..potentials.steadiness import LastLabels
 from ..scores import CostGrid
 from ..timing import Timings
@@ -44,7 +45,7 @@ class Stills:
     def begin(self, frame: Frame) -> None:
         self.schedule.ask(frame)
 
-    def track(self, frame: Frame) -> None:
+    def track(self, frame: Frame, image: Sizes) -> None:
         """Stills have no motion."""
 
     def evidence(self, frame: Frame, timings: Timings) -> Evidence:
@@ -109,9 +110,9 @@ class Stream(Stills):
         if self._unasked >= self._settings.network_every:
             self._ask(frame)
 
-    def track(self, frame: Frame) -> None:
+    def track(self, frame: Frame, image: Sizes) -> None:
         self._last_labels, self._labels = self._labels, None
-        if reason := self._track.add(frame):
+        if reason := self._track.add(frame, image):
             # Among cuts that follow each other, no newer frame could use this one's answer.
             unanswered = self._scene > 0 and self._answer is None
             self._unrelated = unanswered or (reason == CUT and self._last_began_scene)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
-from ...jit import inlined, kernel, span
-from ..frame import resized
+from ...jit import inlined, kernel
+from ...simd import FLOATS, load, maximum, minimum, ramp, splat, store, total, where_less
+from ..frame import Sizes, resized
 from ..placement import between
 from .dis import optical_flow, pyramid
 
@@ -23,7 +23,8 @@ CUT_BLOCK = 4  # thumbnail pixels, over which noise and small slips cancel but a
 
 
 class Thumbnail(NamedTuple):
-    bgr: np.ndarray
+    rows: np.ndarray  # (height + 1, 3 * width): its BGR bytes, and a row of padding
+    mean: np.ndarray  # (FLOATS,) float32: its mean blue, green and red, and then zeros
     levels: list[np.ndarray]  # its grey pyramid
 
 
@@ -34,26 +35,27 @@ class Motion(NamedTuple):
     trust: np.ndarray  # (height, width) float32, from 0 (newly in view, or unexplained) to 1
 
 
-def thumbnail(bgr: np.ndarray) -> Thumbnail:
-    shrink = min(0.5, math.sqrt(FLOW_PIXELS / (bgr.shape[0] * bgr.shape[1])))
-    width, height = (min(max(round(n * shrink), MIN_SIDE), MAX_SIDE) for n in bgr.shape[1::-1])
-    small = resized(resized(bgr, (2 * width, 2 * height)), (width, height))
-    return Thumbnail(small, pyramid(cv2.cvtColor(small, cv2.COLOR_BGR2GRAY)))
+def thumbnail(image: Sizes) -> Thumbnail:
+    shape = image.bgr.shape
+    shrink = min(0.5, math.sqrt(FLOW_PIXELS / (shape[0] * shape[1])))
+    width, height = (min(max(round(n * shrink), MIN_SIDE), MAX_SIDE) for n in shape[1::-1])
+    small = resized(image.at((2 * width, 2 * height)), (width, height))
+    rows, mean, gray = _prepare(small.reshape(height, -1))
+    return Thumbnail(rows, mean, pyramid(gray))
 
 
 def measure_motion(now: Thumbnail, before: Thumbnail) -> Motion | None:
     """None at a scene cut."""
     flow = optical_flow(now.levels, before.levels)
-    exposure = (np.array(cv2.mean(now.bgr)[:3]) + 1) / (np.array(cv2.mean(before.bgr)[:3]) + 1)
-    change = _change(now.bgr, before.bgr, flow, exposure.clip(*EXPOSURE_RANGE).astype(np.float32))
-    residue, contrast = _block_errors(now.bgr, change)
+    change = _change(now.rows, before.rows, flow, (now.mean + 1) / (before.mean + 1))
+    residue, contrast = _block_errors(now.rows, change, now.mean)
     if residue > CUT_SHARE * (contrast + 1):
         return None
-    error = _largest_channel(cv2.blur(change, (2, 2)))
+    error = _warp_error(change)
     sample = error[::4, ::4].ravel()
-    median = float(np.partition(sample, len(sample) // 2)[len(sample) // 2])
-    tolerated = max(HALF_TRUST_ERROR * median, MIN_HALF_TRUST_ERROR)
-    return Motion(flow, _trust(error, flow, np.float32(tolerated)))
+    sample.partition(len(sample) // 2)
+    tolerated = max(HALF_TRUST_ERROR * float(sample[len(sample) // 2]), MIN_HALF_TRUST_ERROR)
+    return Motion(flow, _trust(error, flow, tolerated))
 
 
 def compose(newer: Motion, older: Motion) -> Motion:
@@ -62,71 +64,104 @@ def compose(newer: Motion, older: Motion) -> Motion:
 
 
 @kernel
-def _change(
-    now: np.ndarray, before: np.ndarray, flow: np.ndarray, exposure: np.ndarray
-) -> np.ndarray:
-    """Each pixel less the interpolated one that it came from, (height, width, 3) grey levels."""
+def _prepare(bgr: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A thumbnail's `rows` and `mean`, and its grey levels, from bytes (height, 3 * width)."""
+    height, width = len(bgr), bgr.shape[1] // 3
+    rows, gray = np.zeros((height + 1, 3 * width), np.uint8), np.empty((height, width), np.float32)
+    mean = np.zeros(FLOATS, np.float32)
+    for y in range(height):
+        row, copy, levels = bgr[y], rows[y], gray[y]
+        blues = greens = reds = 0
+        for x in range(3 * width):
+            copy[x] = row[x]
+        for x in range(width):
+            blue, green, red = row[3 * x], row[3 * x + 1], row[3 * x + 2]
+            levels[x] = np.float32(np.int32(29 * blue + 150 * green + 77 * red)) / np.float32(256)
+            blues, greens, reds = blues + blue, greens + green, reds + red
+        for channel, summed in enumerate((blues, greens, reds)):
+            mean[channel] += summed / gray.size
+    return rows, mean, gray
+
+
+@kernel
+def _change(now: np.ndarray, before: np.ndarray, flow: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """Each pixel less the interpolated one that it came from, in grey levels.
+
+    The images and the result are laid out as a thumbnail's `rows`. gain: (FLOATS,), by how much
+    each channel has grown brighter. A vector holds one pixel in its first three lanes.
+    """
     height, width = flow.shape[:2]
-    change = np.empty((height, width, 3), np.float32)
+    change = np.empty(now.shape, np.float32)
+    exposure = load(gain.reshape(1, -1), 0, 0)
+    exposure = minimum(maximum(exposure, EXPOSURE_RANGE[0]), EXPOSURE_RANGE[1])
+    starts = np.empty(width, np.uint32)
+    downs, acrosses = np.empty(width, np.float32), np.empty(width, np.float32)
     for y in range(height):
         for x in range(width):
-            row, column, down, across = _source(flow, y, x)
-            for channel in range(3):
-                was = _bilinear(before[:, :, channel], row, column, down, across)
-                change[y, x, channel] = np.float32(now[y, x, channel]) - was * exposure[channel]
+            row, column, downs[x], acrosses[x] = _source(flow, y, x)
+            starts[x] = 3 * (row * width + column)
+        for x in range(width):
+            left, right = load(before, 0, starts[x]), load(before, 0, starts[x] + 3)
+            left += (load(before, 1, starts[x]) - left) * downs[x]
+            right += (load(before, 1, starts[x] + 3) - right) * downs[x]
+            was = left + (right - left) * acrosses[x]
+            store(change, y, 3 * x, load(now, y, 3 * x) - was * exposure)
     return change
 
 
 @kernel
-def _block_errors(image: np.ndarray, change: np.ndarray) -> tuple[float, float]:
+def _block_errors(image: np.ndarray, change: np.ndarray, mean: np.ndarray) -> tuple[float, float]:
     """The mean size of the change, and the image's contrast, over block means and in grey levels.
 
-    image, change: (height, width, 3).
+    `image` and `change` are laid out as a thumbnail's `rows`, and `mean` is the image's.
     """
-    rows, columns = image.shape[0] // CUT_BLOCK, image.shape[1] // CUT_BLOCK
-    blocks, residue = np.zeros((3, rows * columns), np.float32), 0.0
-    for block in range(rows * columns):
-        top, left = block // columns * CUT_BLOCK, block % columns * CUT_BLOCK
-        for channel in range(3):
-            value = error = np.float32(0)
-            for y in span(top, top + CUT_BLOCK):
-                for x in span(left, left + CUT_BLOCK):
-                    value += np.float32(image[y, x, channel])
-                    error += change[y, x, channel]
-            blocks[channel, block] = value
-            residue += float(abs(error))
-    contrast = 0.0
-    for channel in range(3):
-        mean = blocks[channel].mean()
-        for value in blocks[channel]:
-            contrast += abs(value - mean)
-    return residue / (blocks.size * CUT_BLOCK**2), contrast / (blocks.size * CUT_BLOCK**2)
+    rows, columns = (len(image) - 1) // CUT_BLOCK, image.shape[1] // (3 * CUT_BLOCK)
+    residue = contrast = zero = splat(np.float32(0))
+    for row in range(rows):
+        for column in range(columns):
+            value, error = load(mean.reshape(1, -1), 0, 0) * -(CUT_BLOCK**2), zero
+            for y in range(CUT_BLOCK):
+                for x in range(CUT_BLOCK):
+                    value += load(image, row * CUT_BLOCK + y, 3 * (column * CUT_BLOCK + x))
+                    error += load(change, row * CUT_BLOCK + y, 3 * (column * CUT_BLOCK + x))
+            residue += maximum(error, zero - error)
+            contrast += maximum(value, zero - value)
+    lane, count = ramp(zero), 3 * rows * columns * CUT_BLOCK**2
+    residue, contrast = where_less(lane, 3, residue, 0), where_less(lane, 3, contrast, 0)
+    return total(residue) / count, total(contrast) / count
 
 
 @kernel
-def _largest_channel(change: np.ndarray) -> np.ndarray:
-    """The largest magnitude among the channels of (height, width, 3)."""
-    error = np.empty(change.shape[:2], np.float32)
-    for y in range(change.shape[0]):
-        for x in range(change.shape[1]):
-            error[y, x] = max(abs(change[y, x, 0]), abs(change[y, x, 1]), abs(change[y, x, 2]))
+def _warp_error(change: np.ndarray) -> np.ndarray:
+    """The largest channel of the mean change over 2x2 pixels, (height, width), in grey levels."""
+    height, width = len(change) - 1, change.shape[1] // 3
+    error, sizes = np.empty((height, width), np.float32), np.empty(3 * width, np.float32)
+    for y in range(height):
+        here, above, errors = change[y], change[abs(y - 1)], error[y]
+        for x in range(3 * width - 3):
+            sizes[x + 3] = abs(here[x] + above[x] + (here[x + 3] + above[x + 3]))
+        sizes[0], sizes[1], sizes[2] = sizes[3], sizes[4], sizes[5]
+        for x in range(width):
+            errors[x] = max(sizes[3 * x], sizes[3 * x + 1], sizes[3 * x + 2]) * np.float32(0.25)
     return error
 
 
 @kernel
-def _trust(error: np.ndarray, flow: np.ndarray, tolerated: np.float32) -> np.ndarray:
+def _trust(error: np.ndarray, flow: np.ndarray, tolerated: float) -> np.ndarray:
     """From 0 to 1 for each warp error, (height, width): one half where it is `tolerated`.
 
     It is 0 where flow (height, width, 2) says that a pixel came from outside the frame.
     """
     height, width = error.shape
-    trust = np.empty_like(error)
+    trust, scale, least = np.empty_like(error), np.float32(1 / tolerated), np.float32(-0.75)
+    right, bottom = np.float32(width - 0.25), np.float32(height - 0.25)
     for y in range(height):
+        steps, errors, trusts = flow[y].ravel(), error[y], trust[y]
         for x in range(width):
-            u, v = np.float32(x) + flow[y, x, 0], np.float32(y) + flow[y, x, 1]
-            in_view = (u > -0.75) & (u < width - 0.25) & (v > -0.75) & (v < height - 0.25)
-            square = (error[y, x] / tolerated) * (error[y, x] / tolerated)
-            trust[y, x] = np.float32(in_view) / (np.float32(1) + square * square)
+            u, v = np.float32(np.int32(x)) + steps[2 * x], np.float32(y) + steps[2 * x + 1]
+            in_view = (u > least) & (u < right) & (v > least) & (v < bottom)
+            square = (errors[x] * scale) * (errors[x] * scale)
+            trusts[x] = np.float32(in_view) / (np.float32(1) + square * square)
     return trust
 
 
@@ -151,8 +186,8 @@ def _source(
     """The pixel up and left of where (y, x) came from, in the image, and the rest of the way."""
     v = min(max(np.float32(y) + flow[y, x, 1], np.float32(0)), np.float32(flow.shape[0] - 1.001))
     u = min(max(np.float32(x) + flow[y, x, 0], np.float32(0)), np.float32(flow.shape[1] - 1.001))
-    row, column = np.uint32(v), np.uint32(u)
-    return row, column, v - np.float32(row), u - np.float32(column)
+    row, column = np.int32(v), np.int32(u)
+    return np.uint32(row), np.uint32(column), v - np.float32(row), u - np.float32(column)
 
 
 @inlined

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...jit import inlined, kernel
 from ...simd import FLOATS, load, maximum, minimum, padded, ramp, smallest, splat, store, where_less
-from ..placement import Placement, inverse, nearest_cells, to_cells
-from ..scores import MAX_COST, PADDING_COST, CostGrid
+from ..placement import Placement, Taps, between, bilinear_taps, inverse, nearest_cells
+from ..scores import MAX_COST, PADDING_COST, CostGrid, label_columns
 from .flow import Motion
 
 HYSTERESIS = 1.6  # log odds by which a cell comes to prefer its published label
@@ -31,9 +31,9 @@ def blend(grid: CostGrid, past: CostGrid, motion: Motion, weight: float) -> Cost
     """A frame's costs with an earlier frame's mixed in, which get up to the share `weight`."""
     if (past.shape, past.placement) != (grid.shape, grid.placement):
         return grid
-    weights = to_cells(motion.trust, grid.shape, grid.placement).ravel() * np.float32(weight)
-    costs = _warp(_in_columns(past, grid.classes), _in_cells(motion.flow, grid), 1)
-    _mix(grid.costs, costs, weights, grid.shape[1])
+    flow, trust = _in_cells(motion, grid)
+    costs = _warp(_in_columns(past, grid.classes), flow, 1)
+    _mix(grid.costs, costs, trust, weight, grid.shape[1])
     return grid._replace(costs=costs)
 
 
@@ -45,8 +45,8 @@ def carry(past: CostGrid, motion: Motion) -> CostGrid:
     """
     zoom = 2 if len(past.costs) * FLOW_PIXELS_PER_CELL < motion.trust.size else 1
     grid = past._replace(shape=(zoom * past.shape[0], zoom * past.shape[1]))
-    costs = _warp(past.costs, _in_cells(motion.flow, grid), zoom)
-    trust = to_cells(motion.trust, grid.shape, grid.placement).ravel()
+    flow, trust = _in_cells(motion, grid)
+    costs = _warp(past.costs, flow, zoom)
     _scale(costs, UNTRUSTED_STRENGTH + (1 - UNTRUSTED_STRENGTH) * trust)
     return grid._replace(costs=costs)
 
@@ -62,32 +62,61 @@ def add_hysteresis(grid: CostGrid, labels: np.ndarray, share: float) -> None:
     With the past at this `share` of each mix, the amounts add up to `HYSTERESIS` over time.
     """
     amount = HYSTERESIS * (1 / max(share, 0.01) - 1)
-    chosen = labels.take(_centres(labels.shape, grid.shape, grid.placement))
-    columns = np.zeros(grid.classes[-1] + 1, np.intp)
-    columns[grid.classes] = range(len(grid.classes))
-    _lower_chosen(
-        grid.costs, columns.take(chosen, mode="clip"), np.float32(amount), np.float32(CLEAR_LEAD)
-    )
+    centres = _centres(labels.shape, grid.shape, grid.placement)
+    _lower_chosen(grid.costs, labels.reshape(-1), centres, grid.classes, amount)
 
 
 @functools.lru_cache(4)
 def _centres(image: tuple[int, int], grid: tuple[int, int], placement: Placement) -> np.ndarray:
     """For each cell, the flat index of the pixel at its centre."""
     rows, columns = map(nearest_cells, image, grid, map(inverse, placement))
-    return (rows[:, None] * image[1] + columns).ravel()
+    return (rows[:, None] * image[1] + columns).ravel().astype(np.uint32)
 
 
-def _in_cells(flow: np.ndarray, grid: CostGrid) -> np.ndarray:
-    """A flow at each cell's centre and in units of cells, (rows, columns, 2)."""
-    (rows, columns), moved = grid.placement, to_cells(flow, grid.shape, grid.placement)
-    moved[..., 0] *= grid.shape[1] * columns.scale / flow.shape[1]
-    moved[..., 1] *= grid.shape[0] * rows.scale / flow.shape[0]
-    return moved
+def _in_cells(motion: Motion, grid: CostGrid) -> tuple[np.ndarray, np.ndarray]:
+    """At each cell's centre: the flow in cells, (rows, columns, 2), and the trust, (cells,)."""
+    (rows, columns), shape = grid.placement, motion.trust.shape
+    units = grid.shape[1] * columns.scale / shape[1], grid.shape[0] * rows.scale / shape[0]
+    return _sample(*motion, *_cell_taps(shape, grid.shape, grid.placement), units)
+
+
+@functools.lru_cache(4)
+def _cell_taps(
+    image: tuple[int, int], grid: tuple[int, int], placement: Placement
+) -> tuple[Taps, Taps]:
+    return bilinear_taps(image, grid, Placement(*map(inverse, placement)))
+
+
+@kernel
+def _sample(
+    flow: np.ndarray, trust: np.ndarray, rows: Taps, columns: Taps, units: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """`_in_cells`, by the cells' bilinear taps. `units` are the cells in a pixel of the flow."""
+    height, width = len(rows.share), len(columns.share)
+    steps, trusts = np.empty((height, width, 2), np.float32), np.empty(height * width, np.float32)
+    row, row_trust = np.empty(flow[0].size, np.float32), np.empty(flow.shape[1], np.float32)
+    for v in range(height):
+        top, bottom, down = rows.before[v], rows.after[v], rows.share[v]
+        _blend_rows(flow[top].ravel(), flow[bottom].ravel(), down, row)
+        _blend_rows(trust[top], trust[bottom], down, row_trust)
+        for u in range(width):
+            left, right, across = columns.before[u], columns.after[u], columns.share[u]
+            trusts[v * width + u] = between(row_trust[left], row_trust[right], across)
+            for axis in range(2):
+                step = between(row[2 * left + axis], row[2 * right + axis], across)
+                steps[v, u, axis] = step * np.float32(units[axis])
+    return steps, trusts
+
+
+@inlined
+def _blend_rows(upper: np.ndarray, lower: np.ndarray, share: np.float32, out: np.ndarray) -> None:
+    for x in range(len(out)):
+        out[x] = between(upper[x], lower[x], share)
 
 
 def _in_columns(past: CostGrid, classes: np.ndarray) -> np.ndarray:
     """The past's costs for this frame's classes, which differ when a model has many."""
-    if np.array_equal(past.classes, classes):
+    if past.classes.tolist() == classes.tolist():
         return past.costs
     sources = np.full(padded(len(classes), FLOATS), -1)
     _, old, new = np.intersect1d(past.classes, classes, return_indices=True)
@@ -99,15 +128,29 @@ def _in_columns(past: CostGrid, classes: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def _cubic_taps(position: np.float32, size: int) -> tuple[Any, tuple[np.float32, ...]]:
-    """The four cells around a position, and their shares by Keys' cubic."""
-    position = min(max(position, np.float32(0)), np.float32(size - 1))
-    cell, one, a = np.int64(position), np.float32(1), np.float32(CUBIC)
-    t = position - np.float32(cell)
-    first, last = a * t * (t - one) * (t - one), a * t * t * (one - t)
-    second = ((a + one + one) * t - (a + np.float32(3))) * t * t + one
-    cells = max(cell - 1, 0), cell, min(cell + 1, size - 1), min(cell + 2, size - 1)
-    return cells, (first, second, one - first - second - last, last)
+def _cubic_taps(
+    positions: np.ndarray, size: int, step: int, cells: np.ndarray, shares: np.ndarray
+) -> None:
+    """For each of (1, n) positions, its four cells times `step`, and their shares by Keys' cubic.
+
+    cells, shares: (4, n), with n a multiple of `FLOATS`.
+    """
+    for n in range(0, positions.shape[1], FLOATS):
+        position = minimum(maximum(load(positions, 0, n), 0.0), size - 1)
+        store(cells, 1, n, position)
+        cell = load(cells, 1, n)
+        t = position - cell
+        first, last = t * (t - 1.0) * (t - 1.0) * CUBIC, t * t * (t - 1.0) * -CUBIC
+        second = (t * (CUBIC + 2) - (CUBIC + 3)) * t * t + 1.0
+        third = (first + second + last - 1.0) * -1.0
+        for tap, share in enumerate((first, second, third, last)):
+            store(cells, tap, n, minimum(maximum(cell + (tap - 1), 0.0), size - 1) * step)
+            store(shares, tap, n, share)
+
+
+@inlined
+def _taps_of(table: np.ndarray, u: int) -> tuple[Any, ...]:
+    return table[0, u], table[1, u], table[2, u], table[3, u]
 
 
 @kernel
@@ -120,18 +163,26 @@ def _warp(past: np.ndarray, flow: np.ndarray, zoom: int) -> np.ndarray:
     height, width = flow.shape[0] // zoom, flow.shape[1] // zoom
     scale, shift = np.float32(1 / zoom), np.float32(0.5 / zoom - 0.5)
     out = np.empty((flow.size // 2, past.shape[1]), np.float32)
+    taps = 4, -(-flow.shape[1] // FLOATS) * FLOATS  # of one row of cells
+    x, y = np.zeros((1, taps[1]), np.float32), np.zeros((1, taps[1]), np.float32)
+    across, down = np.empty(taps, np.float32), np.empty(taps, np.float32)
+    columns, rows = np.empty(taps, np.int32), np.empty(taps, np.int32)
     for v in range(flow.shape[0]):
         for u in range(flow.shape[1]):
-            rows, down = _cubic_taps((np.float32(v) + flow[v, u, 1]) * scale + shift, height)
-            columns, across = _cubic_taps((np.float32(u) + flow[v, u, 0]) * scale + shift, width)
+            x[0, u] = (np.float32(u) + flow[v, u, 0]) * scale + shift
+            y[0, u] = (np.float32(v) + flow[v, u, 1]) * scale + shift
+        _cubic_taps(x, width, past.shape[1], columns, across)
+        _cubic_taps(y, height, width, rows, down)
+        for u in range(flow.shape[1]):
             cell, lowest = v * flow.shape[1] + u, splat(np.float32(np.inf))
+            row, column, share = _taps_of(rows, u), _taps_of(columns, u), _taps_of(across, u)
             for k in range(0, past.shape[1], FLOATS):
                 carried = splat(np.float32(0))
                 for i in range(4):
-                    along = load(past, rows[i] * width + columns[0], k) * across[0]
+                    along = load(past, row[i], column[0] + k) * share[0]
                     for j in range(1, 4):
-                        along += load(past, rows[i] * width + columns[j], k) * across[j]
-                    carried += along * down[i]
+                        along += load(past, row[i], column[j] + k) * share[j]
+                    carried += along * down[i, u]
                 store(out, cell, k, carried)
                 lowest = minimum(lowest, carried)
             least = smallest(lowest)
@@ -142,19 +193,23 @@ def _warp(past: np.ndarray, flow: np.ndarray, zoom: int) -> np.ndarray:
 
 @kernel
 def _lower_chosen(
-    costs: np.ndarray, chosen: np.ndarray, amount: np.float32, clear: np.float32
+    costs: np.ndarray, labels: np.ndarray, centres: np.ndarray, classes: np.ndarray, amount: float
 ) -> None:
-    """Lower the cost of each cell's `chosen` column by `amount`, but not past a lead of `clear`.
+    """Lower the cost of each cell's label by `amount`, but not past a lead of `CLEAR_LEAD`.
 
-    costs: (cells, padded classes), in log odds. chosen: (cells,).
+    costs: (cells, padded K), in log odds. A cell's label is `labels[centres[cell]]`.
     """
+    columns, chosen = label_columns(classes), np.empty(len(costs), np.int32)
     for cell in range(len(costs)):
-        column, others = chosen[cell], splat(np.float32(np.inf))
+        chosen[cell] = max(columns[min(labels[centres[cell]], len(columns) - 1)], 0)
+    for cell in range(len(costs)):
+        column, others = np.uint32(chosen[cell]), splat(np.float32(np.inf))
+        offset = ramp(others) - chosen[cell]
         for k in range(0, costs.shape[1], FLOATS):
-            offset = ramp(others) + np.float32(k - column)
             others = minimum(others, where_less(offset * offset, 0.5, np.inf, load(costs, cell, k)))
-        lead = smallest(others) - costs[cell, column]
-        costs[cell, column] -= min(max(clear - lead, np.float32(0)), amount)
+            offset += FLOATS
+        lack = np.float32(CLEAR_LEAD) - (smallest(others) - costs[cell, column])
+        costs[cell, column] -= min(max(lack, np.float32(0)), np.float32(amount))
 
 
 @kernel
@@ -179,9 +234,10 @@ def _scale(costs: np.ndarray, factors: np.ndarray) -> None:
 
 
 @kernel
-def _mix(own: np.ndarray, past: np.ndarray, weights: np.ndarray, width: int) -> None:
+def _mix(own: np.ndarray, past: np.ndarray, trust: np.ndarray, most: float, width: int) -> None:
     """Overwrite `past` with its mix with `own`. Both: (cells, padded classes), with a least of 0.
 
+    The past gets up to the share `most` of a cell, times its `trust`, (cells,).
     A network sees small things, such as far people, only now and then, and a mean over time would
     remove them. So the past gives way where a rare class now wins a patch of cells.
     """
@@ -190,17 +246,18 @@ def _mix(own: np.ndarray, past: np.ndarray, weights: np.ndarray, width: int) -> 
     for cell in range(len(own)):
         rivals = usual = splat(np.float32(np.inf))
         for k in range(0, own.shape[1], FLOATS):
-            now = load(own, cell, k)
-            around = load(own, max(cell - 1, 0), k) + load(own, min(cell + 1, last), k)
-            around += load(own, max(cell - width, 0), k) + load(own, min(cell + width, last), k)
-            expected = load(commonness, 0, k) + around * (0.25 / SPECKLE_COST)
-            usual = minimum(usual, where_less(now, 1e-30, expected, np.inf))
-            rivals = minimum(rivals, where_less(load(past, cell, k), 1e-30, now, np.inf))
-        cost_of_previous_best = smallest(rivals)
-        share = (np.float32(FADE_TO) - cost_of_previous_best) / np.float32(FADE_TO - FADE_FROM)
+            was_best = where_less(load(past, cell, k), 1e-30, load(own, cell, k), np.inf)
+            rivals = minimum(rivals, was_best)
+        cost_of_previous_best, share = smallest(rivals), np.float32(1)
         if cost_of_previous_best > 0:
+            for k in range(0, own.shape[1], FLOATS):
+                around = load(own, max(cell - 1, 0), k) + load(own, min(cell + 1, last), k)
+                around += load(own, max(cell - width, 0), k) + load(own, min(cell + width, last), k)
+                expected = load(commonness, 0, k) + around * (0.25 / SPECKLE_COST)
+                usual = minimum(usual, where_less(load(own, cell, k), 1e-30, expected, np.inf))
+            share = (np.float32(FADE_TO) - cost_of_previous_best) / np.float32(FADE_TO - FADE_FROM)
             share = min(share, max(smallest(usual), np.float32(LEAST_MEMORY)))
-        weight = weights[cell] * min(max(share, np.float32(0)), np.float32(1))
+        weight = trust[cell] * np.float32(most) * min(max(share, np.float32(0)), np.float32(1))
         lowest = splat(np.float32(np.inf))
         for k in range(0, own.shape[1], FLOATS):
             now = load(own, cell, k)

@@ -6,6 +6,7 @@ import functools
 from collections import deque
 from typing import NamedTuple
 
+from ..frame import Sizes
 from .flow import Motion, Thumbnail, compose, measure_motion, thumbnail
 from .schedule import Frame
 
@@ -28,9 +29,12 @@ class Track:
         self._thumbnail: Thumbnail | None = None
         self._composed: tuple[int, int, Motion] | None = None  # newer, older, and between them
 
-    def add(self, frame: Frame) -> str:
-        """Append a frame. If it begins a new scene, forget the others and return the reason."""
-        before, self._thumbnail = self._thumbnail, thumbnail(frame.bgr)
+    def add(self, frame: Frame, image: Sizes) -> str:
+        """Append a frame, whose motion is found in `image`.
+
+        If it begins a new scene, forget the others and return the reason.
+        """
+        before, self._thumbnail = self._thumbnail, thumbnail(image)
         motion, reason = None, ""
         if before is None:
             reason = "the stream has just begun"
