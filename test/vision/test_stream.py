@@ -261,10 +261,13 @@ def test_a_large_frame_is_worked_on_at_the_size_of_its_evidence(segmenter, stree
     assert fine.labels[:, 901:903].all() and fine.labels.mean() < 2 * line.mean()
 
 
-def test_a_small_thing_that_the_network_sees_only_now_and_then_is_not_lost(segmenter, street):
+@pytest.mark.parametrize("color", [(40, 40, 160), (160, 60, 40)])
+@pytest.mark.parametrize("patch", [np.s_[190:222, 150:166], np.s_[181:201, 133:143]])
+def test_a_small_thing_that_the_network_sees_only_now_and_then_is_not_lost(
+    segmenter, street, color, patch
+):
     bgr, truth = (array.copy() for array in street[0])
-    patch = np.s_[190:222, 150:166]
-    bgr[patch] = (40, 40, 160)
+    bgr[patch] = color
     seen = truth.copy()
     seen[patch] = 9
     for index in range(9):

@@ -19,8 +19,8 @@ from ..stream.flow import Motion
 from ..stream.temporal import FADE_FROM, FADE_TO
 from .statistics import squash
 
-RARE_SHARE = 0.006  # of the frame; a region of a class this rare heeds the last labels half as much
-LEAST_SHARE = 0.6  # of the preference, which is left against the rarest class
+RARE_SHARE = 0.04  # of the frame; a class that covers so much counts as half rare
+CLEAR_EVIDENCE = 2e-4  # a region's lead in log odds, times its share of the frame; half clear
 
 
 class LastLabels(NamedTuple):
@@ -51,13 +51,16 @@ def _amounts(
     shares, amounts = np.zeros(column.max() + 1), np.zeros(len(area) + 1, np.float32)
     for i in range(len(area)):
         shares[column[i]] += area[i]
-    rare = RARE_SHARE * area.sum()
+    frame = area.sum()
     for i in range(len(area)):
+        mean_lead = lead[i] / (LEAD_STEPS * pixels[i])
         # A network sees small things only now and then, so the past gives way to a rare class.
-        commonness = max(squash(shares[column[i]] ** 2, rare**2), LEAST_SHARE)
+        # It does not for a sliver or a near tie, which is mostly noise.
+        rare = 1 - squash(shares[column[i]] ** 2, (RARE_SHARE * frame) ** 2)
+        clear = squash((mean_lead * area[i]) ** 2, (CLEAR_EVIDENCE * frame) ** 2)
         # It also gives way where the network is sure, as the past's costs do.
-        doubt = (FADE_TO - lead[i] / (LEAD_STEPS * pixels[i])) / (FADE_TO - FADE_FROM)
-        amounts[i] = min(max(doubt, 0), 1) * commonness * preference * area[i] / pixels[i]
+        doubt = min(max((FADE_TO - mean_lead) / (FADE_TO - FADE_FROM), 0), 1)
+        amounts[i] = doubt * (1 - rare * clear) * preference * area[i] / pixels[i]
     return amounts
 
 
