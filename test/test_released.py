@@ -9,12 +9,14 @@ import shutil
 
 import numpy as np
 import pytest
+from fuses_ros.vision.temporal import TemporalFilter
 
 from fuses_ros import Segmenter
 from fuses_ros.cli import main
 from fuses_ros.media.sources import open_source
 from fuses_ros.mrf import load_problem, solve
-from fuses_ros.settings import read_node_settings, read_parameter_file
+from fuses_ros.settings import Settings, read_node_settings, read_parameter_file
+from fuses_ros.vision.scores import Scores
 
 from .conftest import ROOT
 from .media.images import blobs
@@ -64,6 +66,25 @@ def test_its_batch_is_resumed(old, capsys):
     assert (old / "labelled/first/first.mcap").read_bytes() == before
     (_, labels), _ = read_mcap(old / "labelled/second")["/fuses/labels"]
     assert np.mean(pixels(labels) == blobs(32, 24, 1)[..., ::-1].argmax(2)) > 0.8
+
+
+def test_its_temporal_filter_outvotes_a_weak_change_and_forgets(street):
+    def costs(first, second):
+        planes = np.stack([np.full((30, 40), logit, np.float32) for logit in (first, second)])
+        return Scores(planes, np.arange(2, dtype=np.int32), logits=True).cost_grid()
+
+    (bgr, _), steady = street[0], TemporalFilter(Settings())
+    sure, wavering = costs(3, 0), costs(0, 0.2)
+    first, before = steady.track(bgr, 0.0), sure.costs.copy()
+    assert first.flow is None and steady.blend(sure, first) is sure
+    steady.remember(sure, first, np.zeros(bgr.shape[:2], np.uint8), 1.0)
+    np.testing.assert_array_equal(sure.costs, before)
+    motion = steady.track(np.roll(bgr, 4, axis=1), 0.1)
+    assert np.median(motion.flow[..., 0]) * 320 / motion.small.shape[1] == pytest.approx(-4, abs=1)
+    assert np.mean(steady.blend(wavering, motion).probabilities().argmax(1) == 0) > 0.8
+    assert steady.track(bgr, 9.0).flow is None
+    steady.reset()
+    assert steady.track(bgr, 0.1).flow is None
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,12 @@ class Thumbnail(NamedTuple):
     mean: np.ndarray  # (FLOATS,) float32: its mean blue, green and red, and then zeros
     levels: list[np.ndarray]  # its grey pyramid
 
+    @classmethod
+    def of(cls, small: np.ndarray) -> Thumbnail:
+        """From a BGR image that `shrunk` gave."""
+        rows, mean, gray = _prepare(small.reshape(len(small), -1))
+        return cls(rows, mean, pyramid(gray))
+
 
 class Motion(NamedTuple):
     """From a frame back to an earlier one, at each pixel of the thumbnail."""
@@ -36,12 +42,15 @@ class Motion(NamedTuple):
 
 
 def thumbnail(image: Sizes) -> Thumbnail:
+    return Thumbnail.of(shrunk(image))
+
+
+def shrunk(image: Sizes) -> np.ndarray:
+    """The BGR image at the size at which flow is found."""
     shape = image.bgr.shape
     shrink = min(0.5, math.sqrt(FLOW_PIXELS / (shape[0] * shape[1])))
     width, height = (min(max(round(n * shrink), MIN_SIDE), MAX_SIDE) for n in shape[1::-1])
-    small = resized(image.at((2 * width, 2 * height)), (width, height))
-    rows, mean, gray = _prepare(small.reshape(height, -1))
-    return Thumbnail(rows, mean, pyramid(gray))
+    return resized(image.at((2 * width, 2 * height)), (width, height))
 
 
 def measure_motion(now: Thumbnail, before: Thumbnail) -> Motion | None:
