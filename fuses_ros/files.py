@@ -5,9 +5,9 @@ from __future__ import annotations
 import codecs
 import json
 import os
+import secrets
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -74,9 +74,11 @@ def staged(target: Path, stale: Iterable[str] = (), last: str = "") -> Iterator[
     target.parent.mkdir(parents=True, exist_ok=True)
     # Inside a folder that exists, which may be a mount or all that we may write to.
     home = target if target.is_dir() else target.parent
-    stage = Path(tempfile.mkdtemp(prefix=_stage_prefix(target), dir=home))
-    draft, lock = stage / target.name, _lock(stage)
+    stage = home / (_stage_prefix(target) + secrets.token_urlsafe(6))
+    draft, lock = stage / target.name, None
     try:
+        stage.mkdir(mode=0o700)  # in here, so that no interruption can leave it behind
+        lock = _lock(stage)
         yield draft
         for path in filter(Path.is_file, stage.rglob("*")):
             with path.open("r+b") as file:

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import getpass
 import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numba
 import numpy as np
 
 ONE, TWO = np.uint64(1), np.uint64(2)  # an unsigned index plus a plain number would be signed
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -21,6 +25,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     Numba caches beside the source or, in a read-only install, under the user's home. A robot's
     service account may have neither, and then gets a private folder among the temporary files.
     Arithmetic stays strict IEEE, because the proofs of the bounds rely on it.
+
+    A kernel may take named tuples, but must return plain ones: Numba crashes the process if a
+    Ctrl-C comes while it hands back a named one.
     """
     options = {"nogil": True, "error_model": "numpy"}
     try:
@@ -41,6 +48,28 @@ def inlined(function: Callable[..., Any]) -> Any:
     """Compile a helper into the kernels that call it."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
     return numba.njit(forceinline=True, **options)(function)
+
+
+def interruptible(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Let a Ctrl-C leave `function` as a `KeyboardInterrupt`.
+
+    One that comes while a kernel runs leaves Numba as the cause of a `SystemError`, which a
+    caller's `except Exception` would take for a bad frame.
+    """
+
+    @functools.wraps(function)
+    def call(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        try:
+            return function(*args, **kwargs)
+        except SystemError as error:
+            cause = error.__cause__
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if isinstance(cause, KeyboardInterrupt | SystemExit):
+                raise cause from None
+            raise
+
+    return call
 
 
 @inlined

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -117,7 +116,7 @@ class Comparison:
 def _write(rows: Iterable[np.ndarray], folder: Path, names: tuple[str, str], rate: float) -> None:
     """A video of the rows, and a picture of one of them."""
     picture = None
-    with staged(folder / names[0]) as draft, closing(VideoWriter(draft, rate)) as video:
+    with staged(folder / names[0]) as draft, VideoWriter(draft, rate) as video:
         for count, row in enumerate(rows, 1):
             video.write(row)
             picture = row if count <= PICTURE_FRAME else picture

@@ -15,11 +15,20 @@ def write_image(path: Path, image: np.ndarray) -> None:
 
 
 class VideoWriter:
-    """Frames of another size are scaled to the first one's."""
+    """Frames of another size are scaled to the first one's. A `with` block closes it."""
 
     def __init__(self, path: Path, rate: float):
         self.path, self._rate, self._count = path, rate, 0
         self._writer: cv2.VideoWriter | None = None
+
+    def __enter__(self) -> VideoWriter:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure is None:
+            self.close()
+        elif self._writer is not None:  # unchecked, or "not written whole" would hide the cause
+            self._writer.release()
 
     def write(self, bgr: np.ndarray) -> None:
         if self._writer is None:

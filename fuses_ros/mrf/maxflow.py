@@ -40,7 +40,7 @@ class FlowNetwork:
 
     def sink_side(self, budget: Budget, reserve: float = 0.0) -> np.ndarray | None:
         """The smallest sink side of a minimum cut, or None if the budget ends first."""
-        forest = _initial_forest(self.excess)
+        forest = _Forest(*_initial_forest(self.excess))
         work = SLICE if budget.deadline < np.inf else sys.maxsize
         for _ in budget.paced(sys.maxsize, CALL_SECONDS, reserve):
             if _grow(self._graph, self._reverse, self.capacity, self.excess, forest, work):
@@ -61,8 +61,8 @@ def _reverse_arcs(graph: Graph) -> np.ndarray:
 
 
 @kernel
-def _initial_forest(excess: np.ndarray) -> _Forest:
-    """The two search trees at the start: each node whose excess (nodes,) is not 0 is a root."""
+def _initial_forest(excess: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The fields of the first `_Forest`: each node whose excess (nodes,) is not 0 is a root."""
     nodes = len(excess)
     table = np.zeros((7, nodes), np.int32)
     forest = _Forest(
@@ -74,7 +74,7 @@ def _initial_forest(excess: np.ndarray) -> _Forest:
             # Only the sink's tree must end up complete, so the source's roots need not be scanned.
             if excess[i] < 0:
                 _activate(forest, i)
-    return forest
+    return forest[:]  # as a plain tuple
 
 
 @inlined

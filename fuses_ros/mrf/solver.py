@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..jit import interruptible
 from .branching import branch
 from .budget import Budget
 from .dars import dars
@@ -35,6 +36,7 @@ METHODS = tuple(_SOLVERS)
 _DEFAULTS = Options()
 
 
+@interruptible
 def solve(
     mrf: PottsMRF,
     method: str = "fuses",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import json
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,9 +38,11 @@ def run_job(job: Job, progress: bool = False) -> Outcome:
     """Never raises for a bad recording or a full disk, so that a batch goes on."""
     try:
         return _run(job, progress)
-    except (ValueError, OSError) as error:
-        return Outcome("failed", 0, [str(error)])
     except Exception as error:
+        if isinstance(error.__context__, KeyboardInterrupt):  # the recording is not at fault
+            raise error.__context__ from None
+        if isinstance(error, ValueError | OSError):
+            return Outcome("failed", 0, [str(error)])
         return Outcome("failed", 0, [f"{type(error).__name__}: {error}"])
 
 
@@ -135,7 +137,7 @@ def _label(job: Job, source: Source, segmenter: Segmenter, folder: Path, progres
                 disable=not progress,
             )
         )
-        video = stack.enter_context(closing(VideoWriter(folder / "overlay.mp4", source.rate)))
+        video = stack.enter_context(VideoWriter(folder / "overlay.mp4", source.rate))
 
         def label(frame: Frame) -> Segmentation:
             nonlocal frames, with_points

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..declaration import checked
+from ..jit import interruptible
 from ..mrf import solve
 from ..settings import Settings
 from .depth import checked_depth
@@ -91,6 +92,7 @@ class Segmenter:
             on_start = network.lower_priority if settings.deadline_ms else None
             self.stream = Stream(Schedule(work, on_start), settings)
 
+    @interruptible
     def __call__(
         self,
         bgr_image: np.ndarray,

@@ -51,7 +51,8 @@ def find_surfaces(regions: Regions, depth: InverseDepth) -> Surfaces:
     image_rows, scale = nearest_cells(height, rows), 1 / (depth.usual * USUAL_DEPTH)
     grid = _Grid(depth.values, across, down, image_rows, first_column, scale)
     _sum_moments(regions.runs, regions.of_run, grid, moments)
-    return _fit_planes(moments[:-1], _with_neighbours(moments[:-1], regions.edges), regions.area)
+    own = moments[:-1]
+    return Surfaces(*_fit_planes(own, _with_neighbours(own, regions.edges), regions.area))
 
 
 @inlined
@@ -125,8 +126,11 @@ def _with_neighbours(moments: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _fit_planes(own: np.ndarray, wide: np.ndarray, area: np.ndarray) -> Surfaces:
-    """Least squares for w = a x + b y + c, the plane whose points p have (a, b, c) . p = 1."""
+def _fit_planes(own: np.ndarray, wide: np.ndarray, area: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The fields of `Surfaces`, from the moments of each region alone and with its neighbours.
+
+    Least squares for w = a x + b y + c, the plane whose points p have (a, b, c) . p = 1.
+    """
     count = len(own)
     coverage, roughness, spread = np.zeros((3, count), np.float32)
     point, normal = np.zeros((2, count, 3), np.float32)
@@ -153,7 +157,7 @@ def _fit_planes(own: np.ndarray, wide: np.ndarray, area: np.ndarray) -> Surfaces
     for i in range(count):
         upness[i], height[i] = _dot(normal[i], up), _dot(point[i], up)
     height -= np.float32(_lowest(height, weight))
-    return Surfaces(coverage, point, normal, roughness, spread, upness, height)
+    return coverage, point, normal, roughness, spread, upness, height
 
 
 @inlined

@@ -73,8 +73,8 @@ def find_features(regions: Regions, grid: CostGrid) -> Features:
     (nodes, uncertainty), unit = find_nodes(regions, grid), pixel_size(regions)
     count, frame, lengths = len(grid.classes), uncertainty / 2, regions.lengths * unit
     embeddings, height = embeddings_of(regions), regions.shape[0] * unit
-    classes = _classes(nodes, regions.edges, lengths, count)
-    shapes = _shapes(nodes, regions.edges, lengths)
+    classes = Classes(*_classes(nodes, regions.edges, lengths, count))
+    shapes = Shapes(*_shapes(nodes, regions.edges, lengths))
     unsettled, open_edges, contrast = _open_part(nodes.lead, nodes.look, regions.edges)
     textures, asking = region_textures(regions), (nodes.candidates, nodes.weight, count, unsettled)
 
@@ -120,8 +120,10 @@ def _open_part(lead: np.ndarray, look: np.ndarray, edges: np.ndarray) -> tuple[n
 
 
 @kernel
-def _classes(nodes: Nodes, edges: np.ndarray, lengths: np.ndarray, count: int) -> Classes:
-    """The statistics of each of `count` classes. edges: (M, 2). lengths: (M,), in pixels."""
+def _classes(
+    nodes: Nodes, edges: np.ndarray, lengths: np.ndarray, count: int
+) -> tuple[np.ndarray, ...]:
+    """The fields of `Classes`, for `count` of them. edges: (M, 2). lengths: (M,), in pixels."""
     area, border, lead, mass, rows, squares = np.zeros((6, count))
     confusion = np.zeros((count, count), np.float32)
     for i in range(len(nodes.area)):
@@ -154,12 +156,12 @@ def _classes(nodes: Nodes, edges: np.ndarray, lengths: np.ndarray, count: int) -
         height[k, 1] = math.sqrt(max(squares[k] / (mass[k] + 1e-9) - mean**2, 0.0) + 100)
         for other in range(count):
             confusion[k, other] = math.sqrt(confusion[k, other] / (area[k] + 20))
-    return Classes(area, thinness, traits, height, confusion)
+    return area, thinness, traits, height, confusion
 
 
 @kernel
-def _shapes(nodes: Nodes, edges: np.ndarray, lengths: np.ndarray) -> Shapes:
-    """The shape of each region and of its patch. edges: (M, 2). lengths: (M,), in pixels."""
+def _shapes(nodes: Nodes, edges: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The fields of `Shapes`. edges: (M, 2). lengths: (M,), in pixels."""
     count = len(nodes.area)
     perimeter, border, of_node = (
         np.zeros(count),
@@ -184,7 +186,7 @@ def _shapes(nodes: Nodes, edges: np.ndarray, lengths: np.ndarray) -> Shapes:
         area, lead, outline = sums[of_node[i], 0], sums[of_node[i], 1], sums[of_node[i], 2]
         patch[i, 0], patch[i, 1] = squash(math.sqrt(area), 30.0), lead / area
         patch[i, 2] = squash(outline * outline, 50 * area)
-    return Shapes(perimeter, patch)
+    return perimeter, patch
 
 
 @kernel

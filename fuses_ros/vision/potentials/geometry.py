@@ -68,7 +68,7 @@ def depth_features(
     of_candidates = feature_table(DEPTH_REGION_FEATURES, len(color.open) * CANDIDATES)
     of_edges = feature_table(DEPTH_EDGE_FEATURES, len(color.open_edges))
     of_candidates[:REGION_FEATURES], of_edges[:EDGE_FEATURES] = color.of_candidates, color.of_edges
-    classes = _classes(nodes, surfaces, weight, count)
+    classes = _Classes(*_classes(nodes, surfaces, weight, count))
     rows = of_candidates[REGION_FEATURES:]
     _candidate_features(nodes, surfaces, classes, color.open, rows)
     fill_vote_features(votes, nodes.candidates, classes.area, color.open, rows[VOTE_FEATURES:])
@@ -126,8 +126,10 @@ def _signed_squash(value: float, half: float) -> float:
 
 
 @kernel
-def _classes(nodes: Nodes, surfaces: Surfaces, weight: np.ndarray, count: int) -> _Classes:
-    """The geometry of each of `count` classes.
+def _classes(
+    nodes: Nodes, surfaces: Surfaces, weight: np.ndarray, count: int
+) -> tuple[np.ndarray, ...]:
+    """The fields of `_Classes`, for `count` of them.
 
     weight: (N,), each region's area with readings, and less where its class is uncertain.
     """
@@ -135,8 +137,7 @@ def _classes(nodes: Nodes, surfaces: Surfaces, weight: np.ndarray, count: int) -
     for i in range(len(weight)):
         traits[i, UPNESS], traits[i, HEIGHT] = surfaces.upness[i], surfaces.height[i]
         traits[i, ROUGHNESS] = squash(np.float64(surfaces.roughness[i]), 0.01)
-    area, mean, deviation = class_moments(traits, nodes.candidates[:, 0], weight, count, 0.01)
-    return _Classes(area, mean, deviation)
+    return class_moments(traits, nodes.candidates[:, 0], weight, count, 0.01)
 
 
 @kernel

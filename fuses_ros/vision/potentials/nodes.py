@@ -47,7 +47,7 @@ def find_nodes(regions: Regions, grid: CostGrid) -> tuple[Nodes, float]:
     gain, unit = _gain(regions.lead, regions.area), pixel_size(regions)
     look = _look(regions.centre, regions.color, embeddings_of(regions), unit)
     pixels = regions.column, regions.area, regions.lead
-    nodes = _nodes(regions.pool_costs(grid), gain, *pixels, look, unit)
+    nodes = Nodes._make((*_nodes(regions.pool_costs(grid), gain, *pixels, unit), look))
     return nodes, _uncertainty(regions.lead, regions.area, gain)
 
 
@@ -105,10 +105,9 @@ def _nodes(
     column: np.ndarray,
     area: np.ndarray,
     lead: np.ndarray,
-    look: np.ndarray,
     unit: float,
-) -> Nodes:
-    """The `Nodes` of N regions, from their summed costs `pooled`, (N, K), times `gain`.
+) -> tuple[np.ndarray, ...]:
+    """The fields of `Nodes` but `look`, from the summed costs `pooled`, (N, K), times `gain`.
 
     `column`, `area` and `lead` are as in `Regions`, and `unit` turns their pixels into reference
     pixels. A region's costs are its cells' means, shifted so that its own class leads by what its
@@ -141,4 +140,4 @@ def _nodes(
         odds[i, 0], odds[i, 1], odds[i, 2] = share, a * share, b * share
         for n in range(CANDIDATES):
             before[i, n] = pooled[i, candidates[i, n]] * scale
-    return Nodes(costs, candidates, odds, before, areas, leads, weight, look)
+    return costs, candidates, odds, before, areas, leads, weight
