@@ -87,8 +87,6 @@
     warn_input_rate: 1.0
     # WARN above this share of images dropped.
     warn_dropped: 0.75
-    # WARN above this share of images that never arrive.
-    warn_lost: 0.1
     # WARN above this 95th percentile of latency.
     warn_latency_ms: 500.0
     # ERROR above this 95th percentile of latency.
@@ -97,6 +95,8 @@
     warn_over_budget: 0.25
     # WARN above this mean proved gap, as a share of the energy.
     warn_gap: 0.5
+    # WARN above this share of images that never arrive.
+    warn_lost: 0.1
     # Subscribe to depth, and use it.
     use_depth: false
     # Any other than raw is added to the topic's name, as in depth/compressedDepth. One of raw,

@@ -153,7 +153,6 @@ class NodeSettings(SensorSettings):
     )
     warn_input_rate: float = setting(1.0, "WARN below this many images a second.", (0, 1000))
     warn_dropped: float = setting(0.75, "WARN above this share of images dropped.", (0, 1))
-    warn_lost: float = setting(0.1, "WARN above this share of images that never arrive.", (0, 1))
     warn_latency_ms: float = setting(
         500.0, "WARN above this 95th percentile of latency.", (0, 3_600_000)
     )
@@ -164,6 +163,7 @@ class NodeSettings(SensorSettings):
     warn_gap: float = setting(
         0.5, "WARN above this mean proved gap, as a share of the energy.", (0, 1000)
     )
+    warn_lost: float = setting(0.1, "WARN above this share of images that never arrive.", (0, 1))
     use_depth: bool = setting(False, "Subscribe to `depth`, and use it.", live=False)
     depth_transport: str = setting(
         "raw",

@@ -15,7 +15,7 @@ from fuses_ros import Segmenter
 from fuses_ros.cli import main
 from fuses_ros.media.sources import open_source
 from fuses_ros.mrf import load_problem, solve
-from fuses_ros.settings import Settings, read_node_settings, read_parameter_file
+from fuses_ros.settings import NodeSettings, Settings, read_node_settings, read_parameter_file
 from fuses_ros.vision.scores import Scores
 
 from .conftest import ROOT
@@ -40,6 +40,11 @@ def test_its_model_description_and_parameter_files(old):
     assert np.mean(segmenter(blobs()).labels == blobs()[..., ::-1].argmax(2)) > 0.9
     assert len(read_parameter_file(old / "fuses.yaml")) == 17
     assert len(read_node_settings(old / "fuses.yaml")) == 13
+
+
+def test_its_node_settings_keep_their_places_as_arguments(old):
+    released = read_node_settings(old / "fuses.yaml")
+    assert NodeSettings(*released.values()) == NodeSettings(**released)
 
 
 def test_its_problem_files(old):
