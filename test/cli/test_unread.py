@@ -31,7 +31,10 @@ def write_heic(path, bgr, quarter_turns=0):
     with av.open(".photo.mp4", "w") as file:
         options = {"x265-params": "log-level=none"}
         stream = file.add_stream("libx265", 1, width=width, height=height, options=options)
-        file.mux(stream.encode(av.VideoFrame.from_ndarray(bgr, "bgr24")) + stream.encode(None))
+        frame = av.VideoFrame.from_ndarray(bgr, "bgr24")
+        (packet,) = stream.encode(frame) + stream.encode(None)
+        packet.pts = packet.dts = 0  # x265 leaves a lone picture's decoding time unset
+        file.mux(packet)
     with av.open(".photo.mp4") as file:
         config = file.streams.video[0].codec_context.extradata
         picture = bytes(next(file.demux()))
