@@ -14,6 +14,7 @@ from collections.abc import Sequence
 
 from .. import __version__
 from .._support.interrupts import interrupted_by
+from .._support.wording import tell
 from . import bench, compile, demo, evaluate, model, segment, solve, teach, tune
 
 EXIT_STATUS = "exit status: 0 done, 1 bad input or a failure, 2 bad usage, 130 interrupted"
@@ -52,14 +53,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with interrupted_by(signal.SIGINT, signal.SIGTERM):  # so that unfinished output is removed
             from .._kernels.progress import compile_progress
 
-            with compile_progress(lambda line: print("fuses:", line, file=sys.stderr, flush=True)):
+            with compile_progress(tell):
                 return args.run(args) or 0
     except KeyboardInterrupt:
-        print("fuses: interrupted", file=sys.stderr)
+        tell("interrupted")
         return 130
     except BrokenPipeError:  # as in `fuses solve | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (ValueError, OSError, MemoryError) as error:
-        print(f"fuses: {' '.join(str(error).splitlines()) or 'out of memory'}", file=sys.stderr)
+        tell(" ".join(str(error).splitlines()) or "out of memory")
         return 1

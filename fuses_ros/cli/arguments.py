@@ -5,12 +5,12 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import math
-import sys
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
 from .._support.declaration import Setting, checked, declared
+from .._support.wording import tell
 from ..settings import (
     SensorSettings,
     Settings,
@@ -64,7 +64,7 @@ def chosen_settings(args: argparse.Namespace, **fixed: Any) -> dict[str, Any]:
     """The settings that were given, in a file or as flags; and those that the command fixes."""
     values = read_parameter_file(args.params) if getattr(args, "params", None) else {}
     if getattr(args, "params", None) and is_empty_parameter_file(args.params):
-        print(f"fuses: {args.params}: is empty, so it sets no parameter", file=sys.stderr)
+        tell(f"{args.params}: is empty, so it sets no parameter")
     values |= checked(Settings, _flags(args, Settings))
     for name in PATH_SETTINGS:
         if values.get(name):
@@ -107,7 +107,7 @@ def chosen_intrinsics(args: argparse.Namespace) -> Any:
 def tell_guesses(network: Any) -> None:
     """Say what had to be guessed about a model, if anything was."""
     if network.guesses:
-        print(f"fuses: {network.guesses}", file=sys.stderr, flush=True)
+        tell(network.guesses)
 
 
 def add_dataset(parser: argparse.ArgumentParser) -> None:
@@ -187,7 +187,7 @@ def chosen_dataset(args: argparse.Namespace, segmenter: Any) -> Any:
     )
     dataset.check_numbering()
     for note in dataset.notes:
-        print(f"fuses: {note}", file=sys.stderr)
+        tell(note)
     if args.no_depth:
         return dataset
     images = [image for image, _ in dataset.pairs]
@@ -195,11 +195,11 @@ def chosen_dataset(args: argparse.Namespace, segmenter: Any) -> Any:
     intrinsics = chosen_intrinsics(args)
     depth = find_depth_folder(images, args.depth, intrinsics, chosen_sensor(args), notes)
     for note in notes:
-        print(f"fuses: {note}", file=sys.stderr)
+        tell(note)
     if depth:
         count = sum(image.stem in depth.files for image in images)
         guess = "" if depth.camera else "; guessing the intrinsics, which --intrinsics gives"
-        print(f"fuses: {count} of {len(images)} frames have depth{guess}", file=sys.stderr)
+        tell(f"{count} of {len(images)} frames have depth{guess}")
     return dataclasses.replace(dataset, depth=depth)
 
 

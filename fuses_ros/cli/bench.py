@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from .._support.files import to_json
+from .._support.wording import tell
 from ..settings import SOLVERS
 from .arguments import (
     add_force,
@@ -94,7 +95,7 @@ def run(args: argparse.Namespace) -> None:
             refuse_existing(args.figures / name, args.force)
     entrants = args.methods or table.installed(ENTRANTS)
     if absent := [name for name in ENTRANTS if name not in entrants and not args.methods]:
-        print(f"fuses: leaving out {' and '.join(absent)}, from the extra `bench`", file=sys.stderr)
+        tell(f"leaving out {' and '.join(absent)}, from the extra `bench`")
     files = [file for path in args.inputs for file in table.problem_files(path)]
     cases, by_nodes = _from_files(files, args.limit_ms) if files else _from_images(args)
     records: list[dict[str, Any]] = []
@@ -125,7 +126,7 @@ def _from_files(files: list[Path], limit_ms: float) -> tuple[list[Any], Any]:
     if not cases:
         raise ValueError(problems[0])
     for problem in problems:
-        print(f"fuses: leaving out {problem}", file=sys.stderr)
+        tell(f"leaving out {problem}")
     few = [case.mrf for case in cases[:FIGURE_PROBLEMS]]
     return cases, (
         [cropped(mrf, -(-mrf.num_nodes * fifths // 5)) for mrf in few] for fifths in range(1, 6)
@@ -141,7 +142,7 @@ def _from_images(args: argparse.Namespace) -> tuple[list[Any], Any]:
     sources = [open_source(str(path)) for path in args.inputs]
     images = [frame.bgr for frame in itertools.islice(itertools.chain(*sources), args.max_frames)]
     for problem in (problem for source in sources for problem in source.problems):
-        print(f"fuses: {problem}", file=sys.stderr)
+        tell(problem)
     if not images:
         raise ValueError(f"{args.inputs[0]}: holds no problems, and no image that can be read")
     segmenter, cases = Segmenter(**chosen_settings(args, preset="default")), []
@@ -151,7 +152,7 @@ def _from_images(args: argparse.Namespace) -> tuple[list[Any], Any]:
         [args.preset] if args.preset else list(FAMILIES),
     )
     if not args.preset and not has_method("lsc"):
-        print("fuses: leaving out the paper's preset: this OpenCV has no LSC", file=sys.stderr)
+        tell("leaving out the paper's preset: this OpenCV has no LSC")
         presets.remove("paper")
     segmenters = [segmenter.with_settings(preset=preset) for preset in presets]
     for variant in segmenters:

@@ -12,7 +12,6 @@ from __future__ import annotations
 
 import argparse
 import itertools
-import sys
 import tempfile
 import time
 from collections.abc import Generator, Iterable
@@ -21,6 +20,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from .._support.wording import tell
 from .arguments import (
     add_sensor_settings,
     add_settings,
@@ -105,7 +105,7 @@ def run(args: argparse.Namespace) -> None:
         comparison.record_late(segmenter, args.latency, args.output, source.rate)
         files += LATE_FILES
     for problem in (*source.problems, *source.remarks()):
-        print(f"fuses: {problem}", file=sys.stderr)
+        tell(problem)
     print(f"\nInput: {'a synthetic drive' if synthetic else args.input}\n{comparison.summary()}")
     for name in files:
         print(f"Wrote {(args.output / name).resolve()}")

@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 from .._support.files import to_json, write_text
+from .._support.wording import tell
 from .arguments import (
     add_dataset,
     add_force,
@@ -82,7 +83,7 @@ def run(args: argparse.Namespace) -> None:
     dataset = chosen_dataset(args, segmenter)
     paper = not args.quick
     if paper and segmenter.settings.superpixel_method == "auto" and not has_method("lsc"):
-        print("fuses: leaving out the paper's preset: this OpenCV has no LSC", file=sys.stderr)
+        tell("leaving out the paper's preset: this OpenCV has no LSC")
         paper = False
     optional = {
         "superpixels": paper,

@@ -17,7 +17,7 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
-from .._support.wording import counted
+from .._support.wording import counted, tell
 from ..settings import CLOUD_TOPICS, IMAGE_TOPICS, Settings
 from .arguments import (
     add_depth,
@@ -112,7 +112,7 @@ def run(args: argparse.Namespace) -> int:
     resume = bool(args.jobs or args.scheduler)
     jobs = plan(args.inputs, args.output, settings, choices, args.force, resume, notes)
     for note in notes:
-        print(f"fuses: {note}", file=sys.stderr)
+        tell(note)
     if args.scheduler:
         with suppress(ValueError):  # the workers may have a provider that this machine lacks
             tell_guesses(Network(settings.model))

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._support.extras import need
-from .._support.wording import counted
+from .._support.wording import counted, tell
 from ..settings import read_node_settings, read_parameter_file
 from .arguments import (
     add_label_flags,
@@ -64,8 +64,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--size",
         choices=("fast", "standard", "fine"),
-        help="`fast` runs in half the time of `standard`, the default. `fine` takes twice as long, "
-        "and sees smaller things.",
+        help="`fast` runs sooner than `standard`, the default. `fine` sees smaller things, and takes "
+        "over twice as long.",
     )
     add(
         "--float32",
@@ -113,13 +113,13 @@ def _from_folder(args: argparse.Namespace, settings: dict[str, Any]) -> list[str
         args.inputs[0], args.classes, args.labels, args.first_label, args.ignore, rotate
     )
     for note in folder.notes:
-        _tell(note)
+        tell(note)
     learner = _learner(_chosen_model(args, SetModel()), settings, folder.read(0)[0].shape)
     left_out = fit_folder(learner, folder)
     names = [entry.name for entry in folder.classes]
     for name, weight in zip(names, learner.weight_by_class(len(names)), strict=True):
         if weight < FEW_MARKS:
-            _tell(
+            tell(
                 f"{name} has {'too few marks' if weight else 'no marks, so it is never predicted'}"
             )
     if left_out:
@@ -163,13 +163,13 @@ def _from_page(args: argparse.Namespace, settings: dict[str, Any]) -> list[str]:
     with ExitStack() as stack:
         listener = stack.enter_context(listen(args.port))
         project = stack.enter_context(closing(Project(args.output)))
-        take_in(project, recording_edits(project.state, inputs, given), _tell)
+        take_in(project, recording_edits(project.state, inputs, given), tell)
         if not project.state.frames:
             raise ValueError(f"{args.output}: has no frames yet; give a recording")
         if not project.state.next_class_id:
             project.edit(*classes)
         elif classes and [c.name for c in classes] != [c.name for c in project.state.classes]:
-            _tell("the project has its classes already, so those of --classes are not used")
+            tell("the project has its classes already, so those of --classes are not used")
         model = _chosen_model(args, project.state.model)
         learner = _learner(model, settings, upright_shape(project.state, 0))
         if model != project.state.model:
@@ -181,7 +181,7 @@ def _from_page(args: argparse.Namespace, settings: dict[str, Any]) -> list[str]:
             while not server.finished.wait(0.5):
                 pass
         except KeyboardInterrupt:
-            _tell("your marks are saved. The same command goes on, and Finish writes the model")
+            tell("your marks are saved. The same command goes on, and Finish writes the model")
             raise
     return session.commands
 
@@ -247,10 +247,6 @@ def _show(url: str, port: int, no_browser: bool) -> None:
         import webbrowser
 
         threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
-
-
-def _tell(line: str) -> None:
-    print(f"fuses: {line}", file=sys.stderr, flush=True)
 
 
 def _port(text: str) -> int:

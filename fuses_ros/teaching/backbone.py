@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 
 from .._support.extras import need
 from .._support.files import read_text, require_file
+from .._support.wording import tell
 
 DEFAULT_BACKBONE = "facebook/dinov2-small"
 CONFIG, WEIGHTS = "config.json", "model.safetensors"
@@ -65,7 +65,7 @@ def _fetched(name: str, file: str) -> Path:
     hub = need("huggingface_hub", "teach")
     if isinstance(cached := hub.try_to_load_from_cache(name, file), str):
         return Path(cached)
-    print(f"fuses: fetching {file} of {name}, once", file=sys.stderr, flush=True)
+    tell(f"fetching {file} of {name}, once")
     try:
         return Path(hub.hf_hub_download(name, file))
     except Exception as error:  # its errors differ from one version to the next

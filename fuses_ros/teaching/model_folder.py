@@ -13,6 +13,7 @@ from typing import Any
 import yaml
 
 from .._support.files import read_text, staged
+from .._support.wording import tell
 from .._support.yaml_file import MAX_YAML_BYTES, check_aliases, plain
 from .builder import PRODUCER
 from .edits import SetClass
@@ -52,7 +53,7 @@ def write_model(
     for key in ("drivable_classes", "obstacle_classes"):
         listed = values.get(key) if isinstance(values.get(key), list | tuple) else ()
         if gone := [str(name) for name in listed or () if name and plain(str(name)) not in names]:
-            _tell(f"{folder / PARAMETERS}: {key} loses {', '.join(gone)}, which the model lacks")
+            tell(f"{folder / PARAMETERS}: {key} loses {', '.join(gone)}, which the model lacks")
             values[key] = [name for name in values[key] if str(name) not in gone]
     # ROS cannot read an empty list.
     values = {name: value for name, value in values.items() if value not in (None, [], ())}
@@ -109,12 +110,8 @@ def _earlier_parameters(path: Path) -> dict[str, Any]:
         pass
     names = (path.with_suffix(f".old{number or ''}.yaml") for number in range(2**31))
     aside = path.rename(next(name for name in names if not name.exists()))
-    _tell(f"{path}: is written anew, since it was not one section `/**`. Yours is now {aside.name}")
+    tell(f"{path}: is written anew, since it was not one section `/**`. Yours is now {aside.name}")
     return {}
-
-
-def _tell(line: str) -> None:
-    print(f"fuses: {line}", file=sys.stderr, flush=True)
 
 
 def _commands(folder: Path, with_parameters: bool) -> list[str]:

@@ -117,7 +117,7 @@ def _add_routes(app: Flask, root: str, session: Session, finished: threading.Eve
     @app.before_request
     def refuse_unknown_ids() -> None:
         for kind, id in (request.view_args or {}).items():
-            if kind in ("frame", "recording") and id >= len(session.summary()[f"{kind}s"]):
+            if kind in ("frame", "recording") and not session.has(kind, id):
                 abort(404, f"there is no {kind} with the id {id}")
 
     @app.get(f"{root}/")

@@ -75,6 +75,11 @@ class Session:
             "undo": last and {"frame": last.frame if isinstance(last, Stroke) else None},
         }
 
+    def has(self, kind: str, id: int) -> bool:
+        """Whether the project has a "frame" or a "recording" with this id."""
+        state = self._project.state
+        return id < len(state.frames if kind == "frame" else state.recordings)
+
     def edit(self, value: Any) -> None:
         """Save an edit from the page. A new class comes with its name alone."""
         with self._editing:
