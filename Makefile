@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-WORKERS ?= 3
+WORKERS ?= 4
 BIN := $(VENV)/bin
 export ORT_DISABLE_TELEMETRY := 1
 export INPUT OUTPUT
@@ -20,7 +20,9 @@ workspace:
 	@$(PYTHON) tools/workspace.py $(ARGS)
 
 # The kernels come first, or each worker would compile them. Many tests wait for ROS processes, so
-# three workers keep two cores busy.
+# four workers keep two cores busy. Each such process would also compile our Python again, if it
+# might not write bytecode.
+test: export PYTHONDONTWRITEBYTECODE =
 test: $(VENV)/.test
 	$(BIN)/fuses compile
 	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+os.environ["OPENBLAS_THREAD_TIMEOUT"] = "16"  # idle threads that spin would slow the other workers
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 
 from .. import __version__
 from .._support.interrupts import interrupted_by
+from .._support.process import let_blas_threads_sleep, skip_last_collections
 from .._support.wording import tell
 from . import bench, compile, demo, evaluate, model, segment, solve, teach, tune
 
@@ -43,6 +44,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:  # the process is ours, and not a caller's
+        let_blas_threads_sleep()
+        skip_last_collections()
     args = build_parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal lacks letters for
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -64,8 +64,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--size",
         choices=("fast", "standard", "fine"),
-        help="`fast` runs sooner than `standard`, the default. `fine` sees smaller things, and takes "
-        "over twice as long.",
+        help="`fast` runs sooner than `standard`, the default. `fine` sees smaller things, and "
+        "takes over twice as long.",
     )
     add(
         "--float32",

@@ -12,6 +12,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from .._support.process import let_blas_threads_sleep, skip_last_collections
 from .transport import allow_large_images
 
 
@@ -82,6 +83,7 @@ def _run(program: str, create: Callable[[], Any], uhd: bool = False) -> int:
         print(f"{program}: no rclpy; source ROS 2, or install the extra `ros`", file=sys.stderr)
         return 1
     allow_large_images(uhd)
+    let_blas_threads_sleep()
     gc.disable()  # loading makes many objects and little garbage
     import rclpy
     from rclpy.signals import SignalHandlerOptions
@@ -107,13 +109,17 @@ def _run(program: str, create: Callable[[], Any], uhd: bool = False) -> int:
             node.get_logger().error(f"{type(error).__name__}: {error}", throttle_duration_sec=1)
     if not executor.finishes(1.0):
         os._exit(0)  # nothing interrupts a model that is being loaded
-    gc.unfreeze()  # a node that is never collected would leave its segment in /dev/shm
     node.close()
     node.destroy_node()
     rclpy.try_shutdown()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)  # launch passes on a Ctrl-C that we already had
-    return 1 if node.failure else 0
+    status = 1 if node.failure else 0
+    del node, executor
+    gc.unfreeze()
+    gc.collect()  # a node that is never collected would leave its segment in /dev/shm
+    skip_last_collections()
+    return status
 
 
 def _on_signals(action: Callable[[], object]) -> None:

@@ -114,14 +114,22 @@ def test_exact_is_not_blinded_by_a_huge_weight_or_a_zero_optimum(refine):
     ).optimal
 
 
+@pytest.fixture(scope="module")
+def frustrated():
+    """Small problems with their optima."""
+    problems = [grid_arrays(seed, 5 + seed % 2, 3, low=-1.0) for seed in range(8)]
+    return [(p, solve(PottsMRF(*p), "exact", refine=False).energy) for p in problems]
+
+
 @pytest.mark.parametrize("work", [1000, 3000, 10_000, 10**7])
-def test_branching_is_sound_wherever_it_stops_and_ends_on_the_optimum(work, monkeypatch):
+def test_branching_is_sound_wherever_it_stops_and_ends_on_the_optimum(
+    work, frustrated, monkeypatch
+):
     monkeypatch.setattr(branching, "MAX_WORK", work)
     branched = 0
-    for seed in range(8):
-        arrays = grid_arrays(seed, 5 + seed % 2, 3, low=-1.0)
+    for arrays, least in frustrated:
         solution = solve(PottsMRF(*arrays))
-        assert_sound(solution, arrays, solve(PottsMRF(*arrays), "exact", refine=False).energy)
+        assert_sound(solution, arrays, least)
         assert solution.optimal or work < 10**7
         branched += "branch" in [step.name for step in solution.steps]
     assert branched >= 4
