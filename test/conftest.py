@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -28,6 +29,10 @@ def pytest_cmdline_main(config):
     code = "import sys, pytest; del sys.path[0]; sys.exit(pytest.main())"
     chosen = [] if config.option.file_or_dir else [f"test/{name}" for name in COLCON_TESTS]
     return subprocess.call([venv / "bin/python", "-c", code, "--import-mode=append", *chosen])
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would walk all that the test files have imported
 
 
 @pytest.fixture(scope="session")

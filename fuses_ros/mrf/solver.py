@@ -127,7 +127,8 @@ def warm_up(method: str = "fuses", refine: bool = True) -> None:
     _require_method(method)
     steps = [Search.prove_floor, _SOLVERS[method]]
     if refine or method == "exact":
-        steps += [reduce_locally, quick_fuses, reduce_by_cut, trws, branch, expansion, anneal]
+        steps += [reduce_locally, quick_fuses, reduce_by_cut, trws, branch, expansion]
+        steps.append(functools.partial(anneal, visits=0))  # one cooling
     ring = np.array([[0, 1], [1, 2], [0, 2]])
     for step in steps:
         # Frustration sends a staircase through all of its tests.

@@ -85,13 +85,13 @@ def _expansion_capacities(
         excess[i] = price
 
 
-def anneal(search: Search) -> None:
+def anneal(search: Search, visits: int = ANNEALING_VISITS) -> None:
     """Seeded Gibbs annealing, for repulsive edges, where neither relaxation rounds well."""
     if not search.affords(sweeps=12, calls=45):
         return
     core, labels, rng = search.core, search.incumbent(), np.random.default_rng(0)
     typical = np.median(np.abs(core.weights[core.weights != 0]))
-    cycles = max(1, ANNEALING_VISITS // (COOLING_SWEEPS * core.num_nodes))
+    cycles = max(1, visits // (COOLING_SWEEPS * core.num_nodes))
     # Under a tight budget, cool faster rather than stop while hot.
     sweeps = int(min(COOLING_SWEEPS, max(3, search.budget.remaining / search.seconds(8, 3))))
     temperatures = typical * np.concatenate([np.geomspace(0.8, 0.08, sweeps), [0.0, 0.0]])
