@@ -53,11 +53,13 @@ def rate() -> Rows:
         age = probe.column("evidence_age_ms")
         share = 100 * len(latency) / len(frames)
         proved = 100 * np.mean([stats["optimal"] == "true" for stats in probe.stats])
-        columns.append([share, *np.percentile(latency, [50, 95]), age.mean(), proved])
+        inside = np.percentile(probe.column("latency_ms"), 95)
+        columns.append([share, *np.percentile(latency, [50, 95]), inside, age.mean(), proved])
     names = (
         "Frames with their own labels, %",
         "Latency, median, ms",
         "Latency, 95th percentile, ms",
+        "The same from the frame's arrival in the node, ms",
         "Mean age of the evidence, ms",
         "Proved optimal, %",
     )

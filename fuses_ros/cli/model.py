@@ -45,6 +45,7 @@ def run(args: argparse.Namespace) -> None:
     tell_guesses(network)
     print("\n".join(f"# {' '.join(line.splitlines())}" for line in findings))
     dense = network.kind not in ("instances", "queries")  # the others are known by their shapes
+    scores = "sigmoids" if network.sigmoids and channels > 1 else network.kind
     description: dict[str, Any] = {
         "color": given.color,
         "scale": steps.scale,
@@ -54,21 +55,21 @@ def run(args: argparse.Namespace) -> None:
         "resize": given.resize,
         "interpolation": given.interpolation,
         "layout": f"n{form.layout}",
-        "output": dense and network.output,
-        "output_layout": dense and f"n{network.output_layout}",
-        "scores": dense and ("sigmoids" if network.sigmoids and channels > 1 else network.kind),
+        "output": network.output if dense else None,
+        "output_layout": f"n{network.output_layout}" if dense else None,
+        "scores": scores if dense else None,
         "alignment": network.alignment,
-        "threshold": given.threshold is not None and str(given.threshold),
-        "trim": not given.trim and "false",
+        "threshold": given.threshold,
+        "trim": None if given.trim else False,
         "classes": network.classes[network.kind == "instances" :],  # without the added background
-        "colors": given.colors and network.colors.tolist(),
+        "colors": network.colors.tolist() if given.colors else None,
         "ignore": [
             name if network.classes.count(name) == 1 else label
             for label, name in enumerate(network.classes)
             if label not in network.allowed
         ],
     }
-    description = {key: value for key, value in description.items() if value}
+    description = {key: value for key, value in description.items() if value not in (None, [])}
     print(
         yaml.safe_dump(
             description, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100

@@ -54,7 +54,9 @@ def node_process(
         parameters = Path(folder, "parameters.yaml")
         parameters.write_text(parameter_file(values), encoding="utf-8")
         code = f"import sys; from fuses_ros.ros.main import {entry}; sys.exit({entry}())"
-        arguments = "--ros-args", "--params-file", str(parameters), "--log-level", log_level
+        arguments = ["--ros-args", "--log-level", log_level]
+        if values:  # the node would warn of an empty file
+            arguments += ["--params-file", str(parameters)]
         process = subprocess.Popen([sys.executable, "-c", code, *arguments])
         try:
             yield process

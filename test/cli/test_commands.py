@@ -72,6 +72,7 @@ def test_model_prints_a_description_that_reads_back_the_same(fuses, tmp_path):
     assert "layout: nhwc" in printed and "scores: probabilities" in printed
     path.with_suffix(".yaml").write_text(printed)
     np.testing.assert_array_equal(Network(path)(blobs()).planes, before.planes)
+    assert "trim" not in printed and "\ntrim: false\n" in fuses("model").out
 
 
 @needs_contrib

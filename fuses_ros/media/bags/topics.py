@@ -29,6 +29,8 @@ def image_topic(bag: BagReader, asked: str | None) -> str:
         cause = f"its topics are {', '.join(sorted(bag.topics))}"
         raise ValueError(f"{bag.path}: has no images; {'; '.join(foreign_images(bag)) or cause}")
     if asked:
+        if not any(_is_named(name, asked) for name in names):  # the error is to offer no depth
+            names = [name for name in names if not _is_declared_depth(bag, name)]
         return _named(bag, asked, names, "images")
     cameras = _inputs(names) or names
     if len(cameras) > 1:
@@ -41,7 +43,7 @@ def image_topic(bag: BagReader, asked: str | None) -> str:
         cameras = [name for name, stream in kinds if stream and stream.kind == "Color"] or cameras
     if len(cameras) != 1:
         raise ValueError(
-            f"{bag.path}: has several image topics; give one as the topic: {_listed(bag, names)}"
+            f"{bag.path}: has several image topics; give one as the topic: {_listed(bag, cameras)}"
         )
     return cameras[0]
 
@@ -170,9 +172,13 @@ def _listed(bag: BagReader, names: list[str]) -> str:
     return ", ".join(f"{name} ({counted(bag.counts[name])})" for name in names) or "there are none"
 
 
+def _is_named(name: str, asked: str) -> bool:
+    return name.strip("/") == asked.strip("/")
+
+
 def _named(bag: BagReader, asked: str, names: list[str], what: str) -> str:
     for name in names:
-        if name.strip("/") == asked.strip("/"):
+        if _is_named(name, asked):
             return name
     raise ValueError(
         f"{bag.path}: has no {what} on {asked}; give one as the topic: {_listed(bag, names)}"

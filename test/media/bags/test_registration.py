@@ -200,6 +200,11 @@ def test_depth_is_no_camera(read, depth):
     for records, options in (alone, {}), ([*camera(), *alone], {"topic": DEPTH}):
         with pytest.raises(ValueError, match="is a depth image"):
             read(records, **options)
+    two = [*camera(), *alone, record("/rear/image", encode(blobs(), "bgr8")[0])]
+    for options in {}, {"topic": "/none"}:
+        with pytest.raises(ValueError, match=r"give one as the topic: .*/rear/image") as refusal:
+            read(two, **options)
+        assert DEPTH not in str(refusal.value)
     with pytest.raises(ValueError, match="has only depth"):
         read([*alone, record("/rear/depth", depth)])
     assert read(alone, sensor=SensorSettings(encoding="mono16"))[0].bgr.shape == (72, 96, 3)
