@@ -196,6 +196,9 @@ def chosen_dataset(args: argparse.Namespace, segmenter: Any) -> Any:
     depth = find_depth_folder(images, args.depth, intrinsics, chosen_sensor(args), notes)
     for note in notes:
         tell(note)
+    if depth and len({image.stem for image in images}) < len(images):
+        tell("depth is not used, since the folders repeat their images' names; give one of them")
+        return dataset
     if depth:
         count = sum(image.stem in depth.files for image in images)
         guess = "" if depth.camera else "; guessing the intrinsics, which --intrinsics gives"

@@ -14,7 +14,7 @@ from .codecs import photos
 from .codecs.encodings import UNREADABLE, Decoder
 from .depth.folder import find_depth_folder
 from .depth.naming import NO_CAMERA
-from .depth.places import depth_fault, is_depth_folder, split_depth
+from .depth.places import depth_fault, depth_folders_beside, is_depth_folder, split_depth
 from .frames import ANY_DEPTH, DEFAULT_RATE, DEFAULT_SENSOR, DepthChoice, Frame, Source
 from .paths import IMAGE_MAGIC, IMAGE_SUFFIXES, RAW_SUFFIXES, images_in, is_bag
 from .synthetic import SyntheticDrive
@@ -153,7 +153,10 @@ def open_source(
     if path.suffix.lower() in IMAGE_SUFFIXES:
         require_file(path)
         return ImageFiles([path], rate, sensor, depth)
-    return Video(path)
+    video = Video(path)
+    for folder in depth_folders_beside(path) if depth.use else ():
+        video.notes.append(f"{folder} is not used: depth files go with images, not with a video")
+    return video
 
 
 def read_image(path: Path, decoder: Decoder | None = None) -> np.ndarray:

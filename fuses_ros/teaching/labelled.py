@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from ..evaluation.labels.annotations import NO_SHAPE
 from ..evaluation.labels.datasets import open_dataset
 from ..evaluation.labels.mask_classes import given_classes
 from ..evaluation.metrics import Confusion
@@ -20,6 +21,7 @@ from .marks import MAX_FRAMES, UNMARKED
 from .state import State
 
 LEAST_FRAMES_TO_SCORE = 5
+SURVEYED_FRAMES = 5
 LEFT_OUT_SHARE = 0.2  # the last frames, since a drive's neighbours are too alike to be a test
 
 
@@ -71,6 +73,18 @@ class LabelledFolder:
         self._used = np.linspace(0, count - 1, min(count, MAX_FRAMES), dtype=int)
         if count > MAX_FRAMES:
             self.notes.append(f"{MAX_FRAMES} of the {count} frames are used, evenly spaced")
+        if dataset.painter:
+            self._note_uncovered_pixels()
+
+    def _note_uncovered_pixels(self) -> None:
+        for index in range(0, len(self), -(-len(self) // SURVEYED_FRAMES)):
+            self.read(index)
+        if (percent := self._dataset.ignored().get(NO_SHAPE, 0)) >= 1:
+            self.notes.append(
+                f"no shape covers about {percent:.0f} % of the pixels. They stay unlabelled, so "
+                "the model will give each one of the shapes' classes. To learn them as a class, "
+                "give --classes a file that lists `background` and the others"
+            )
 
     def __len__(self) -> int:
         return len(self._used)

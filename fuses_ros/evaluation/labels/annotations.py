@@ -21,7 +21,7 @@ from .numbering import histogram
 MAX_FILE_BYTES = 2**27  # of one frame's labels, which may hold its image too
 MAX_COORDINATE = 2**15
 BACKGROUND_NAMES = ("background", "bg")
-UNCOVERED = LARGEST_VALUE - 1
+UNCOVERED, NO_SHAPE = LARGEST_VALUE - 1, "no shape"  # its value and its name
 
 Shape = tuple[int, ...]  # height and width
 Region = tuple[str | None, np.ndarray]  # a class, or None for unknown ones; and a bool image
@@ -43,6 +43,7 @@ class Annotations:
         declared: The classes in the tool's own order, if it keeps a list.
         used: The classes that some frame has.
         as_shown: Whether the tool is known to turn a photo as its EXIF data says.
+        is_order_assumed: Whether its classes are only numbered, and no file of its own names them.
     """
 
     frames: list[LabelledFrame]
@@ -51,6 +52,7 @@ class Annotations:
     colors: dict[str, Color] = field(default_factory=dict)
     as_shown: bool = True
     notes: list[str] = field(default_factory=list)
+    is_order_assumed: bool = False
 
     def class_list(self, given: ClassList | None, wanted: Sequence[str]) -> ClassList:
         """Its classes, or the `given` ones. `wanted` are a model's, whose background is added."""
@@ -113,7 +115,7 @@ class Painter:
     def ignored(self, is_scored: np.ndarray) -> dict[str, float]:
         """As `Numbering.ignored`, by name."""
         seen = sum(self._seen.values(), Counter[int]())
-        names = {UNCOVERED: "no shape", LARGEST_VALUE: "no class", **dict(enumerate(self._names))}
+        names = {UNCOVERED: NO_SHAPE, LARGEST_VALUE: "no class", **dict(enumerate(self._names))}
         return {
             names[value]: 100 * pixels / seen.total()
             for value, pixels in seen.most_common()

@@ -229,6 +229,12 @@ def _of_annotations(found: Annotations, wishes: _Wishes) -> Dataset:
         raise ValueError(f"{wishes.source}: --classes has none of its {first_few(unknown, 6)}")
     if unknown:
         notes.append(f"--classes has no {first_few(unknown, 6)}: those shapes are unlabelled")
+    if found.is_order_assumed and wishes.model and not wishes.given:
+        order = first_few([f"{number} {name}" for number, name in enumerate(found.declared)], 6)
+        notes.append(
+            f"no file beside the labels names their classes, so they are taken to be the model's: "
+            f"{order}. If they have another order, give the set's YAML file as --classes"
+        )
     has_order = wishes.given or found.declared or wishes.renames
     if "class_0" in wishes.model and not (has_order or found.used <= set(wishes.model)):
         raise ValueError(

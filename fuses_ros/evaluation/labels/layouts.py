@@ -63,6 +63,8 @@ def find_layout(
     if labels and not labels.is_dir():
         raise ValueError(f"{labels}: no such folder of labels")
     home = image_folder(folder.absolute(), splits)
+    if not home and (pairs := _pairs_of_sequences(folder.absolute(), labels, splits)):
+        return Layout(pairs, _kind(pairs))
     if not (images := _files(home, IMAGE_SUFFIXES) if home else []) or not home:
         raise ValueError(f"{folder}: holds no images")
     places = [_within(labels, home)] if labels else list(label_folders(home))
@@ -85,6 +87,20 @@ def find_layout(
         raise ValueError(f"{place}: has no labels for the images in {home}")
     pairs = [(image, partners[image]) for image in images]
     return Layout(pairs, _kind(pairs))
+
+
+def _pairs_of_sequences(
+    folder: Path, labels: Path | None, splits: tuple[str, ...]
+) -> list[tuple[Path, Path]]:
+    """Of a set whose images have a subfolder for each sequence, as its labels have."""
+    home = next(_child(folder, IMAGE_FOLDERS), folder)
+    home = next(_child(home, splits), home)
+    sequences = [sub for sub in entries(home) if sub.is_dir() and entries(sub, IMAGE_SUFFIXES)]
+    for place in [_within(labels, home)] if labels else label_folders(home):
+        if place != home and any((place / sub.name).is_dir() for sub in sequences):
+            layouts = (find_layout(sub, place / sub.name, splits) for sub in sequences)
+            return [pair for layout in layouts for pair in layout.pairs]
+    return []
 
 
 def _child(folder: Path, names: tuple[str, ...]) -> Iterator[Path]:

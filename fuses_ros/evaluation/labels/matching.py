@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -52,15 +54,25 @@ def line_up(
                 f"{source}: its labels have {len(scored)} classes, and the model has {len(mapped)} "
                 "without names; name them as `classes` in the model's YAML, or give a mapping"
             )
+        left_over = [name for index, name in enumerate(scored) if index not in indices]
         raise ValueError(
             f"{source}: its labels have no class {first_few(unknown, 6)}; give a mapping: "
-            f"--mapping FILE, with lines such as `{unknown[0]}: {scored[0]}`. "
+            f"--mapping FILE, with lines such as `{_example_line(unknown, left_over)}`. "
             f"Their classes are {first_few(scored, 30)}"
         )
     if truth_is_mapped:
         return scored, indices, np.arange(len(scored), dtype=np.uint16)
     of_truth = np.where(void, len(scored), np.cumsum(np.logical_not(void)) - 1).tolist()
     return scored, of_truth, np.array(indices, np.uint16)
+
+
+def _example_line(unknown: Sequence[str], left_over: Sequence[str]) -> str:
+    """A line of a mapping. It names a class only if that is another spelling or a longer name."""
+    for name, other in itertools.product(unknown, left_over):
+        short, long = sorted((re.findall(r"[^\W_]+", n.casefold()) for n in (name, other)), key=len)
+        if short and ("".join(short) == "".join(long) or short == long[-len(short) :]):
+            return f"{name}: {other}"
+    return f"{unknown[0]}: ITS_CLASS_IN_THE_LABELS"
 
 
 def _index(target: str, classes: Sequence[str]) -> int:

@@ -86,13 +86,15 @@ class BagDepth:
         self.notes: list[str] = []
         self.is_registered_here = False
         info = bag_topics.info_topic(bag, color, choice.info_topic)
-        self._infos = _calibrations(bag, color, info)
         is_borrowed = info and says_depth(info) and not (says_registered(info) or says_depth(color))
-        if is_borrowed and not choice.info_topic:
+        if is_borrowed and not choice.info_topic and choice.intrinsics:
+            info = None  # it is the depth camera's own, to compare with those
+        elif is_borrowed and not choice.info_topic:
             self.notes.append(
                 f"{color} has no CameraInfo of its own; {info} fits it only if the depth is "
-                "registered, which cannot be checked"
+                "registered, which cannot be checked without --intrinsics"
             )
+        self._infos = _calibrations(bag, color, info)
         self._depth_infos = _calibrations(
             bag, depth, bag_topics.depth_info_topic(bag, depth, color, info)
         )

@@ -69,6 +69,7 @@ def depth_topic(bag: BagReader, color: str, asked: str | None) -> str | None:
         names = [name for name in _topics(bag, IMAGE_TYPES) if name != color]
         return _named(bag, asked, names, "depth")
     names = [name for name in _depth_candidates(bag, color) if not says_not_depth(name)]
+    names = [name for name in names if not _other_owner(bag, name, color)]
     if len(names) < 2:
         return names[0] if names else None
     image = bag.first(color)
@@ -101,6 +102,8 @@ def unused_depth(bag: BagReader, color: str, used: str | None) -> list[str]:
             cause = "it does not decode to depth"
         elif says_not_depth(name):
             cause = "its name says that it is not depth; --depth-topic takes it all the same"
+        elif owner := _other_owner(bag, name, color):
+            cause = f"it seems to belong to {owner}; --depth-topic takes it all the same"
         else:
             cause = f"the depth is from {used}; --depth-topic chooses another"
         notes.append(f"{name} is not used: {cause}")
@@ -188,6 +191,26 @@ def _named(bag: BagReader, asked: str, names: list[str], what: str) -> str:
 def _depth_candidates(bag: BagReader, color: str) -> list[str]:
     names = _inputs(_topics(bag, IMAGE_TYPES))
     return [name for name in names if name != color and _is_declared_depth(bag, name)]
+
+
+def _other_owner(bag: BagReader, depth: str, color: str) -> str | None:
+    """The camera whose depth it is, if that is a twin of `color` in another namespace.
+
+    Two copies of a driver give their images the same frame_id, so only the topics tell them apart.
+    """
+    parts = color.split("/")
+    for other in _inputs(_topics(bag, (*IMAGE_TYPES, *VIDEO_DEFINITIONS))):
+        theirs = other.split("/")
+        is_twin = len(theirs) == len(parts) and theirs[-1] == parts[-1]
+        is_twin &= sum(a != b for a, b in zip(theirs, parts, strict=False)) == 1
+        if (
+            is_twin
+            and _shared_namespaces(other, depth) > _shared_namespaces(color, depth)
+            and not (says_depth(other) or says_not_depth(other) or _is_declared_depth(bag, other))
+            and same_frame(frame_id_of(bag.first(color)), frame_id_of(bag.first(other)))
+        ):
+            return other
+    return None
 
 
 def _is_declared_depth(bag: BagReader, name: str) -> bool:

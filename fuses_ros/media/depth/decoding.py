@@ -19,6 +19,7 @@ from ..codecs.encodings import PNG_MAGIC, Decoder, buffer_rows
 
 DEPTH_TYPES = {"16uc1": "u2", "mono16": "u2", "32fc1": "f4", "64fc1": "f8"}
 DEPTH_SUFFIXES = (".png", ".tif", ".tiff", ".pgm", ".npy", ".pfm", ".exr")
+NO_READING = 65535  # as some sensors and data sets write it, in the place of 0
 CODEC_HEADER = struct.Struct("<iff")  # of compressedDepth: a format, and two numbers for floats
 
 
@@ -55,6 +56,8 @@ def read_depth(path: Path) -> np.ndarray:
 
 def scaled(values: np.ndarray, depth_scale: float) -> np.ndarray:
     """Depth in a unit of its own, in one of REP 118's. `depth_scale` is as the setting has it."""
+    if values.dtype.kind == "u" and values.max(initial=0) == NO_READING:
+        values = values * (values != NO_READING)
     metres = 1 / depth_scale if depth_scale > 1 else depth_scale
     if not metres or math.isclose(metres, 1 if values.dtype.kind == "f" else 1e-3, rel_tol=1e-6):
         return values

@@ -16,7 +16,7 @@ _DATE = re.compile(
     r"(?<!\d)(20\d\d)[-_]?(\d\d)[-_]?(\d\d)[-_T ]?(\d\d)[-_:.]?(\d\d)[-_:.]?(\d\d)"
     r"(?:[-_.]?(\d+))?(?!\d)"
 )
-_SECONDS_AND_NANOSECONDS = re.compile(r"(?<![\d.])([1-9]\d{9})[-_](\d{9}|\d{6})(?!\d)")
+_UNIX_TIME_IN_TWO_PARTS = re.compile(r"(?<![\d.])([1-9]\d{9})([-_.])(\d{1,9})(?!\d)")
 _NUMBER = re.compile(r"(?<![\d.])([1-9]\d{9,18}(?:\.\d+)?|\d{1,10}\.\d+)(?!\d)")
 
 
@@ -30,18 +30,41 @@ def match_files(
     """
     by_stem, by_key = {path.stem: path for path in depths}, _by_unique_key(depths)
     keys = {path: key for key, path in _by_unique_key(images).items()}
-    timed = sorted((time, path) for path in depths if (time := seconds_in(path.stem)) is not None)
-    times, found = [time for time, _ in timed], {}
+    found = {}
     for image in images:
         partner = by_stem.get(image.stem) or (by_key.get(keys[image]) if image in keys else None)
-        if not partner and timed and (time := seconds_in(image.stem)) is not None:
+        if partner:
+            found[image.stem] = partner
+    # A file whose name has matched is not lent out: what looks like its time may be a counter.
+    taken = set(found.values())
+    timed = sorted((time, path) for path, time in _times(depths).items() if path not in taken)
+    times = [time for time, _ in timed]
+    for image, time in _times(images).items():
+        if timed and image.stem not in found:
             place = bisect.bisect(times, time)
             around = timed[max(place - 1, 0) : place + 1]
             offset, nearest = min((abs(other - time), path) for other, path in around)
-            partner = nearest if round(1e3 * offset, 3) <= tolerance_ms else None
-        if partner:
-            found[image.stem] = partner
+            if round(1e3 * offset, 3) <= tolerance_ms:
+                found[image.stem] = nearest
     return found
+
+
+def _times(paths: Sequence[Path]) -> dict[Path, float]:
+    """The seconds in each name that has a time of its own.
+
+    Many scripts write a stamp's nanoseconds without their leading zeros, so it is the longest
+    fraction among all the names that shows their unit.
+    """
+    times = {path: time for path in paths if (time := seconds_in(path.stem)) is not None}
+    parts = {path: found for path in times if (found := _UNIX_TIME_IN_TWO_PARTS.search(path.stem))}
+    digits = max((len(found[3]) for found in parts.values()), default=0)
+    is_decimal = digits < 9 or any(found[3].startswith("0") for found in parts.values())
+    for path, found in parts.items():
+        if digits in (3, 6, 9) and not (found[2] == "." and is_decimal):
+            times[path] = int(found[1]) + int(found[3]) / 10**digits
+    # A time that several frames have is their recording's, and tells none of them apart.
+    counts = Counter(time for time, _ in {(time, path.stem) for path, time in times.items()})
+    return {path: time for path, time in times.items() if counts[time] == 1}
 
 
 def seconds_in(stem: str) -> float | None:
@@ -55,8 +78,6 @@ def seconds_in(stem: str) -> float | None:
             year, month, day, hour, minute, second = map(int, found.groups()[:6])
             whole = datetime(year, month, day, hour, minute, second, tzinfo=timezone.utc)
             return whole.timestamp() + float(f"0.{found[7] or 0}")
-    if found := _SECONDS_AND_NANOSECONDS.search(stem):
-        return float(f"{found[1]}.{found[2]}")
     if not (found := _NUMBER.search(stem)):
         return None
     digits = len(found[1].partition(".")[0])

@@ -19,18 +19,19 @@ NOT_DEPTH_WORDS = {
 VERSION_WORDS = {
     *("raw", "rect", "rectified", "undistorted", "aligned", "registered", "to", "filtered"),
     *("filled", "groundtruth", "gt", "velodyne", "map", "maps", "jpeg", "png", "npy"),
-    *("vis", "viz", "visual", "preview", "colormap", "colored", "colorized", "jet"),
+    *("vis", "viz", "visual", "preview", "colormap", "colored", "colorized", "jet", "sync"),
 }
 ROLE_WORDS = COLOR_WORDS | DEPTH_WORDS | VERSION_WORDS  # none tells a frame or a camera
 NO_CAMERA = (
     "is a depth image, and no camera's; give the colour images or, for a thermal camera, set "
     "encoding to mono16"
 )
-_DEVICE_WORDS = {"cam", "camera", "sensor"}
+DEVICE_WORDS = {"cam", "camera", "sensor"}
 
 
 def words(name: str) -> list[str]:
     """Its runs of letters, in lower case, and of digits. `depthImage_2` has three."""
+    name = name.replace("distance_to_image_plane", "depth")  # as Isaac Sim calls it
     return [word.lower() for word in re.findall(r"[A-Z]?[^\W\dA-Z_]+|[A-Z]+|[0-9]+", name)]
 
 
@@ -60,7 +61,7 @@ def _last_telling_word(name: str) -> str:
     for part in name.split("/"):
         found = words(part.removesuffix("camera_info"))
         for before, word, after in zip(["", *found], found, [*found[1:], ""], strict=False):
-            is_of_a_device = word in DEPTH_WORDS and after in _DEVICE_WORDS
+            is_of_a_device = word in DEPTH_WORDS and after in DEVICE_WORDS
             is_a_target = before == "to"  # as in `depth_to_ir` and `rgb_to_depth`
             if word in DEPTH_WORDS | NOT_DEPTH_WORDS and not (is_of_a_device or is_a_target):
                 last = word

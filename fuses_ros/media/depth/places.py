@@ -11,12 +11,21 @@ from PIL import Image
 from ..paths import entries, images_in
 from .decoding import DEPTH_SUFFIXES, read_depth
 from .matching import frame_key
-from .naming import COLOR_WORDS, DEPTH_WORDS, ROLE_WORDS, says_depth, says_registered, words
+from .naming import (
+    COLOR_WORDS,
+    DEPTH_WORDS,
+    DEVICE_WORDS,
+    ROLE_WORDS,
+    says_depth,
+    says_registered,
+    words,
+)
 
 KITTI_DEPTH = "proj_depth"  # of a drive, which holds groundtruth/CAMERA and velodyne_raw/CAMERA
 TRIED_FILES = 5  # by which a folder is judged
 _KITTI_KINDS = ("groundtruth", "velodyne_raw")
 _NYU_DEPTH = re.compile(r"d-[0-9]+\.[0-9]+-")
+_DEPTH_IN_A_WORD = re.compile(r"depth(?!cam|sensor)[a-z]")  # such as `depthcrop`
 
 
 def depth_places(home: Path) -> list[Path]:
@@ -38,10 +47,16 @@ def other_depth_places(home: Path) -> list[Path]:
     return [folder for folder in _depth_folders_in(own[0].parent) if folder not in own]
 
 
+def depth_folders_beside(file: Path) -> list[Path]:
+    """Those next to a file that are named as depth, and decode to it."""
+    return list(filter(is_depth_folder, _depth_folders_in(file.parent)))
+
+
 def is_depth_folder(folder: Path) -> bool:
     """Whether its files decode to depth, and its place says that they are not a camera's."""
     folder = folder.absolute()
     is_named = _is_named_depth(folder) or KITTI_DEPTH in folder.parts[-3:]
+    is_named |= folder.name == "data" and _is_named_depth(folder.parent)  # as EuRoC's layout has it
     is_named |= folder.parent.name.lower() in DEPTH_WORDS or "disparity" in folder.name.lower()
     return is_named and not depth_fault(entries(folder, DEPTH_SUFFIXES))
 
@@ -73,6 +88,8 @@ def split_depth(paths: Sequence[Path]) -> tuple[list[Path], list[Path]]:
     named = {path for path in paths if says_depth(path.stem) or _NYU_DEPTH.match(path.name)}
     frames = {frame_key(path) for path in paths if path not in named} if named else set()
     depths = {path for path in named if frame_key(path) in frames or _has_one_deep_channel(path)}
+    hinted = (path for path in paths if path not in named and _DEPTH_IN_A_WORD.search(path.stem))
+    depths.update(filter(_has_one_deep_channel, hinted))
     return [p for p in paths if p not in depths], [p for p in paths if p in depths]
 
 
@@ -107,7 +124,7 @@ def _depth_beside(home: Path) -> list[Path]:
 
 def _camera_of(folder: Path) -> tuple[str, ...]:
     """The words of its name that would tell one camera from another."""
-    return tuple(word for word in words(folder.name) if word not in ROLE_WORDS)
+    return tuple(word for word in words(folder.name) if word not in ROLE_WORDS | DEVICE_WORDS)
 
 
 def _depth_folders_in(folder: Path) -> list[Path]:

@@ -312,3 +312,69 @@ def test_a_faulty_file_is_named(tmp_path, tool, fault, cause):
     else:
         write(tmp_path / "labels/x.txt", fault)
     assert cause in refusal(tmp_path)
+
+
+def test_numbers_that_no_file_names_are_told_of_and_a_sequence_finds_the_sets_file(tmp_path):
+    picture(tmp_path / "images/val/day/x.png")
+    yolo_file(tmp_path / "labels/val/day/x.txt", ((1, MOSS), (0, ICE)))
+    assert "the model's: 0 moss, 1 ice" in " ".join(open_dataset(tmp_path, MODEL).notes)
+    write(tmp_path / "set.yaml", "val: images/val\nnames: [ice, moss]\n")
+    assert bands(tmp_path / "images/val/day") == RIGHT
+    assert not open_dataset(tmp_path, MODEL).notes
+
+
+@pytest.mark.parametrize(
+    ("file", "own", "other"),
+    [
+        ("train/annotations.json", "train/images", "val/images"),
+        ("annotations/instances_night.json", "images/night", "images/day"),
+    ],
+)
+def test_a_coco_file_takes_its_own_images_among_namesakes(tmp_path, file, own, other):
+    for folder in own, other:
+        picture(tmp_path / folder / "x.png")
+    dataset = open_dataset(tmp_path, MODEL, coco_file(tmp_path / file))
+    assert [image for image, _ in dataset.pairs] == [tmp_path / own / "x.png"]
+
+
+def test_an_embedded_image_goes_before_another_files_namesake(tmp_path):
+    picture(tmp_path / "x.png")
+    labelme(tmp_path / "x.json")
+    labelme(tmp_path / "more/x.json", imageData=png_text(np.full((48, 64, 3), 9, np.uint8)))
+    dataset = open_dataset(tmp_path, MODEL)
+    assert sorted((dataset.read(n)[0] == 9).all() for n in range(2)) == [False, True]
+
+
+def test_the_mapping_that_an_error_suggests_is_never_a_guess(tmp_path):
+    picture(tmp_path / "x.png")
+    for name, line in ("black ice", "ice: black ice"), ("snow", "ice: ITS_CLASS_IN_THE_LABELS"):
+        shapes = [{"label": "moss", "points": MOSS}, {"label": name, "points": ICE}]
+        labelme(tmp_path / "x.json", shapes)
+        assert f"`{line}`" in refusal(tmp_path)
+
+
+@pytest.mark.parametrize(("images", "labels"), [("frames", "truth"), ("images/val", "labels/val")])
+def test_sequences_in_subfolders_keep_their_own_labels(tmp_path, images, labels):
+    for value, sequence in enumerate(("creek", "park")):
+        picture(tmp_path / images / sequence / "1.png")
+        save(tmp_path / labels / sequence / "1.png", np.roll(TRUTH, 16 * value, axis=1))
+    given = (
+        (tmp_path / images, MODEL, tmp_path / labels) if labels == "truth" else (tmp_path, MODEL)
+    )
+    dataset = open_dataset(*given)
+    assert [[path.parent.name for path in pair] for pair in dataset.pairs] == [
+        ["creek", "creek"],
+        ["park", "park"],
+    ]
+    np.testing.assert_array_equal(dataset.read(1)[1], np.roll(TRUTH, 16, axis=1))
+
+
+def test_teaching_tells_of_the_pixels_that_no_shape_covers(tmp_path):
+    pytest.importorskip("threadpoolctl")
+    from fuses_ros.teaching.labelled import LabelledFolder
+
+    picture(tmp_path / "set/x.png")
+    labelme(tmp_path / "set/x.json")
+    assert "no shape covers about 50 %" in " ".join(LabelledFolder(tmp_path / "set").notes)
+    advised = LabelledFolder(tmp_path / "set", str(write(tmp_path / "c.txt", "\n".join(MODEL))))
+    assert not advised.notes and advised.read(0)[1][24, 8::16].tolist() == [0, 0, 1, 2]

@@ -219,3 +219,28 @@ def test_depth_scale(read, encoding, scale, metres):
     records = [*camera(), record(DEPTH, raw_depth(ramp(), encoding))]
     frame, _ = read(records, sensor=SensorSettings(depth_scale=scale), depth=DepthChoice())
     assert frame.depth[0, 0] == pytest.approx(metres) and frame.depth[15, 35] == 0
+
+
+def test_the_depth_of_a_second_driver_with_the_same_frame_ids_is_not_taken(read):
+    image, depth = encode(blobs(), "rgb8")[0], "/rear/aligned_depth/image"
+    records = [record(f"/{side}/color/image", image) for side in ("front", "rear")]
+    records.append(record(depth, raw_depth(ramp())))
+    frame, told = read(records, topic="/front/color/image")
+    assert frame.depth is None and f"{depth} is not used: it seems to belong to /rear/color" in told
+    for options in (
+        {"topic": "/rear/color/image"},
+        {
+            "topic": "/front/color/image",
+            "depth": DepthChoice(topic=depth),
+        },
+    ):
+        np.testing.assert_array_equal(read(records, **options)[0].depth, ramp())
+
+
+def test_given_intrinsics_stand_in_for_the_colour_cameras_calibration(read):
+    records = rig(np.eye(4), "color")
+    expected, _ = read(records)
+    given = DepthChoice(intrinsics=expected.intrinsics)
+    frame, told = read([records[0], *records[2:]], depth=given)
+    assert "was registered" in told
+    np.testing.assert_array_equal(frame.depth, expected.depth)

@@ -12,6 +12,7 @@ from fuses_ros.offline.plan import Choices, plan
 from fuses_ros.settings import SensorSettings, Settings
 
 from ..images import blobs
+from ..recordings import write_video
 
 KITTI_NAME = "2011_09_26_drive_0002_sync_{}_000000000{{n}}_image_02.png"
 # The colour files and the depth files of the frames n = 1, 2, 3.
@@ -21,6 +22,10 @@ LAYOUTS = {
     "milliseconds": ("imgs/rgb_1700000000{n}00.png", "depths/depth_1700000000{n}09.png"),
     "two units": ("rgb/1700000000.{n}.png", "depth/1700000000{n}04000.png"),
     "sec_nsec": ("rgb/1700000000_{n}00000000.png", "depth/1700000000_{n}04000000.npy"),
+    "sec_msec": ("rgb/1581624652_{n}00.jpg", "depth/1581624652_{n}04.png"),
+    "nyu sync": ("rgb_0000{n}.jpg", "sync_depth_0000{n}.png"),
+    "isaac": ("rgb_000{n}.png", "distance_to_image_plane_000{n}.npy"),
+    "euroc": ("cam0/data/1403636579{n}63555584.png", "depth0/data/1403636579{n}63555584.png"),
     "simulated": ("rgb/12.{n}.png", "depth/12.{n}05.png"),
     "dates": ("RGB/2024-05-01_10-11-12.{n}00.png", "Depth/20240501_101112_{n}07.png"),
     "rs-convert": ("a_Color_1611234567{n}00.123.png", "a_Depth_1611234567{n}08.456.png"),
@@ -140,3 +145,33 @@ def test_the_unit_of_a_well_known_layout_is_asked_for(layout, scale):
     assert f"--depth-scale {scale}" in read(home)[1]
     found, told = read(home, sensor=SensorSettings(depth_scale=scale))
     assert found == pytest.approx(np.array([1000, 2000, 3000]) / scale) and not told
+
+
+@pytest.mark.parametrize("mark", "_.")
+def test_nanoseconds_without_their_leading_zeros(mark):
+    for n, nanoseconds in enumerate((20_000_000, 53_000_000, 200_000_000), 1):
+        write(f"rgb/1700000000{mark}{nanoseconds}.png", numbers=[n])
+        write(f"depth/1700000000{mark}{nanoseconds + 3_000_000}.png", 1, [n])
+    assert read("rgb")[0] == [1000, 2000, 3000]
+
+
+@pytest.mark.parametrize(
+    "name", ["a_1700000000_000{n}", "1700000000_00{n}", "20240501_120000_00{n}"]
+)
+def test_a_frame_does_not_borrow_the_depth_of_the_next_number(name):
+    write(f"depth/{name}.png", 1, (1, 3))
+    assert read(write(f"rgb/{name}.jpg"))[0] == [1000, None, 3000]
+
+
+def test_depth_that_cannot_be_paired_is_told_of_and_not_labelled():
+    write("apple/{n}_depthcrop.png", 1)
+    found, told = read(write("apple/{n}_crop.png"))
+    assert found == [None] * 3 and "depthcrop.png is not used" in told
+    write("depth/{n}.png", 1)
+    assert "depth is not used" in read(str(write_video(Path("rgb.avi"), [blobs()])))[1]
+
+
+def test_the_largest_value_is_no_reading():
+    folder = write("frame-{n}.color.png", numbers=[1])
+    cv2.imwrite("frame-1.depth.png", np.tile(np.uint16([65535, 65534]), (12, 8)))
+    assert next(iter(open_source(folder))).depth[0, :2].tolist() == [0, 65534]

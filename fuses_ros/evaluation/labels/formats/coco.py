@@ -16,7 +16,7 @@ import numpy as np
 
 from ...._support.files import read_json
 from ...._support.wording import counted
-from ....media.paths import entries, natural_key
+from ....media.paths import IMAGE_SUFFIXES, entries, natural_key
 from ..annotations import (
     Annotations,
     LabelledFrame,
@@ -143,8 +143,14 @@ def _image_paths(file: Path, images: list[Record], places: Places) -> list[Path 
     if split and _split_of(places.home.name) not in (split, None):  # the file itself was given
         bases[0] = places.folder
         bases[:0] = [f for f in entries(places.home.parent) if _split_of(f.name) == split]
+    own = []
+    if not entries(places.folder, IMAGE_SUFFIXES):  # a root, whose parts may repeat their names
+        if subset := file.stem.partition("_")[2]:  # as CVAT names them
+            own.append(file.parent.parent / "images" / subset)
+        if file == places.labels:
+            own += [file.parent / "images", file.parent]
     stated = [stated_path(str(image["file_name"])) for image in images]
-    paths = [next((b / path for b in bases if (b / path).is_file()), None) for path in stated]
+    paths = [next((b / path for b in own + bases if (b / path).is_file()), None) for path in stated]
     if all(paths):
         return paths
     by_name = defaultdict(list)

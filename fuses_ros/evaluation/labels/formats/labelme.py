@@ -42,7 +42,9 @@ def find_labelme(places: Places) -> Annotations | None:
     if not (files := _json_files(places)):
         return None
     images = entries(places.home, IMAGE_SUFFIXES)
-    by_stem = {image.stem: image for image in images}
+    # An image that has a file beside it is not that of a namesake in a subfolder.
+    taken = {file.stem for file in files if file.parent == places.home}
+    by_stem = {image.stem: image for image in images if image.stem not in taken}
     beside = [i for folder in {f.parent for f in files} for i in entries(folder, IMAGE_SUFFIXES)]
     by_path = {image.with_suffix(""): image for image in beside}
     frames, used = [], set()
@@ -53,7 +55,8 @@ def find_labelme(places: Places) -> Annotations | None:
         content = read_json(file, MAX_FILE_BYTES)
         with named_faults(file):
             used |= {str(shape["label"]).strip() for shape in content["shapes"]}
-            frames.append(_frame(file, content, namesake, places.home))
+            home = file.parent if file.stem in taken else places.home
+            frames.append(_frame(file, content, namesake, home))
     pair = frames[0].image, frames[0].labels
     lists = filter(None, [find_class_list(*pair), *likely_class_lists(*pair)])
     listed = next((listed for listed in lists if used & set(listed.names)), None)
@@ -70,7 +73,7 @@ def _json_files(places: Places) -> list[Path]:
     for folder in places.label_folders():
         files = (
             files_below(folder, (".json",))
-            if folder == places.home
+            if folder in (places.home, places.labels)
             else entries(folder, (".json",))
         )
         if any(map(_has_shapes, files)):

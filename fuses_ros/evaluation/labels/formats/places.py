@@ -39,7 +39,9 @@ class Places(NamedTuple):
     def roots(self) -> list[Path]:
         """The folders that may have a file for the whole set, the nearest to the images first."""
         above = [self.folder]
-        while len(above) < 3 and above[-1].name.casefold() in PARTS_OF_A_SET:
+        if "images" in self.folder.parts[-3:-1]:  # a split, or a sequence in one
+            above += self.folder.parents[: self.folder.parts[::-1].index("images")]
+        while len(above) < 4 and above[-1].name.casefold() in PARTS_OF_A_SET:
             above.append(above[-1].parent)
         within = [parent for parent in self.home.parents if self.folder in parent.parents]
         return list(dict.fromkeys([self.home, *within, *above]))

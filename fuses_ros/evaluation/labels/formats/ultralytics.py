@@ -62,6 +62,7 @@ def find_ultralytics(places: Places, class_names: list[str]) -> Annotations | No
     result = Annotations(
         frames, list(names.values()), {names[n] for n, _, _ in objects}, notes=notes
     )
+    result.is_order_assumed = not listed
     if missing := sum(not path.is_file() for path in paths):
         notes.append(f"{counted(missing, 'image')} without a label file: taken to be empty")
     if boxes:
