@@ -84,6 +84,8 @@ def _of_mapping(mapping: dict[str, Any]) -> list[Entry]:
             entries.append(Entry(name, class_value(said)))
         elif isinstance(said, list) or re.match(r"[#(\[\d]|rgb", str(said)):
             entries.append(Entry(name, None, class_color(said)))
+        elif re.fullmatch("#[0-9a-fA-F]{6}", name):
+            entries.append(Entry(str(said).strip(), None, class_color(name)))
         else:
             raise ValueError("has no `classes`")
     return entries

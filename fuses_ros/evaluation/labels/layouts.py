@@ -66,7 +66,9 @@ def find_layout(
     if not home and (pairs := _pairs_of_sequences(folder.absolute(), labels, splits)):
         return Layout(pairs, _kind(pairs))
     if not (images := _files(home, IMAGE_SUFFIXES) if home else []) or not home:
-        raise ValueError(f"{folder}: holds no images")
+        advice = "; give the images' own folder, and that of their labels as --labels"
+        has_folders = any(entry.is_dir() for entry in entries(folder))
+        raise ValueError(f"{folder}: holds no images{advice if has_folders else ''}")
     places = [_within(labels, home)] if labels else list(label_folders(home))
     tried = ((place, _partners(images, home, place)) for place in places)
     place, partners = next((found for found in tried if found[1]), (places[0], {}))

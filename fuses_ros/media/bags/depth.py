@@ -14,6 +14,7 @@ from ...settings import SensorSettings
 from ..depth.decoding import decode_depth, scaled
 from ..depth.naming import says_depth, says_rectified, says_registered
 from ..depth.pairing import (
+    NAMING_ADVICE,
     NOT_REGISTERED,
     REGISTRATION_ADVICE,
     ColorImage,
@@ -133,6 +134,8 @@ class BagDepth:
         if differ and is_named_alike:  # the image's name is wrong, and the CameraInfo's may not be
             frame_id = info.header.frame_id or frame_id
         pose = self._pose(frame_id, frame.frame_id, image, differ)
+        if pose is not None and not differ and says_registered(self._topic):
+            pose = np.eye(4)  # it has the colour camera's lens, and so only its frame_id is wrong
         if pose is None and is_named_alike:
             pose = _stereo_pose(frame.camera_info, info)
         if pose is None and not is_named_alike and self._sensor.check_frame_ids:
@@ -146,7 +149,8 @@ class BagDepth:
             return values
         registered = register(values, source, target, np.eye(4) if pose is None else pose)
         if not registered.any() and (values > 0).any():
-            raise ValueError("none of its readings is in the colour camera's view")
+            advice = "" if differ else f"; {NAMING_ADVICE}"
+            raise ValueError(f"none of its readings is in the colour camera's view{advice}")
         self._note_registration(pose is None and differ)
         return registered
 

@@ -10,7 +10,10 @@ import itertools
 import re
 
 DEPTH_WORDS = {"depth", "depths", "depthmap", "depthmaps"}
-COLOR_WORDS = {"rgb", "color", "colour", "image", "images", "img", "imgs", "frame", "frames"}
+COLOR_WORDS = {
+    *("rgb", "color", "colors", "colour", "colours"),
+    *("image", "images", "img", "imgs", "frame", "frames"),
+}
 NOT_DEPTH_WORDS = {
     *("ir", "infra", "infrared", "thermal", "amplitude", "intensity", "signal", "reflec"),
     *("confidence", "conf", "disparity", "disp", "label", "labels", "mask", "masks"),

@@ -72,6 +72,7 @@ def test_lists_with_a_line_for_each_class(tmp_path, heading, line, has):
             "colors",
         ),
         ({name: c for _, name, c in LISTED}, "colors"),
+        ({f"#{bytes(c).hex()}": name for _, name, c in LISTED}, "colors"),
         ({name: n for n, name, _ in LISTED}, "values"),
         ([{"id": float(n), "label": name} for n, name, _ in LISTED], "values"),
         ({"names": {n: name for n, name, _ in LISTED}}, "values"),

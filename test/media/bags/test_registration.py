@@ -244,3 +244,11 @@ def test_given_intrinsics_stand_in_for_the_colour_cameras_calibration(read):
     frame, told = read([records[0], *records[2:]], depth=given)
     assert "was registered" in told
     np.testing.assert_array_equal(frame.depth, expected.depth)
+
+
+def test_aligned_depth_that_kept_its_sensors_frame_id_is_not_moved_again(read):
+    aligned = record("/cam/aligned_depth_to_color/image_raw", raw_depth(ramp()), "depth")
+    info = record("/cam/aligned_depth_to_color/camera_info", COLOR, "depth")
+    frame, told = read([*camera(), aligned, info, transforms()])
+    np.testing.assert_array_equal(frame.depth, ramp())
+    assert "was registered" not in told

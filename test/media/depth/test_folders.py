@@ -24,6 +24,7 @@ LAYOUTS = {
     "sec_nsec": ("rgb/1700000000_{n}00000000.png", "depth/1700000000_{n}04000000.npy"),
     "sec_msec": ("rgb/1581624652_{n}00.jpg", "depth/1581624652_{n}04.png"),
     "nyu sync": ("rgb_0000{n}.jpg", "sync_depth_0000{n}.png"),
+    "nyu colors": ("0000{n}_colors.png", "0000{n}_depth.png"),
     "isaac": ("rgb_000{n}.png", "distance_to_image_plane_000{n}.npy"),
     "euroc": ("cam0/data/1403636579{n}63555584.png", "depth0/data/1403636579{n}63555584.png"),
     "simulated": ("rgb/12.{n}.png", "depth/12.{n}05.png"),

@@ -9,7 +9,7 @@ from ....media.paths import IMAGE_SUFFIXES, entries
 from ..layouts import IMAGE_FOLDERS, SPLITS, image_folder, label_folders
 
 MAX_DEPTH = 4  # of the folders below that of the images, which are searched too
-PARTS_OF_A_SET = {name.casefold() for name in (*IMAGE_FOLDERS, *SPLITS)}
+PARTS_OF_A_SET = {name.casefold() for name in (*IMAGE_FOLDERS, *SPLITS, "train2014", "val2014")}
 
 
 class Places(NamedTuple):
