@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from ..media.bags import topics as bag_topics
 from ..media.bags.images import Bag, BagImages
 from ..media.depth.pairing import NOT_REGISTERED, DepthFault
 from ..media.frames import DepthChoice
+from ..settings import SensorSettings, read_sensor_settings
 
 SET_ASIDE = "/recorded"  # the prefix for recorded topics that the node would publish too
 TRIAL_FRAMES = 15  # depth that was found automatically must pair with one of so many frames
@@ -56,7 +57,7 @@ def plan_replay(given: Mapping[str, str]) -> dict[str, Any]:
     elif unused := bag_topics.depth_topic(bag, image, None):
         notes.append(f"not using {unused}, since use_depth is false")
     insisted = given["depth"] or given["use_depth"]
-    fault, unit = _try_depth(path, image, depth, info) if depth else ("", 0.0)
+    fault, unit = _try_depth(path, image, depth, info, _sensor(given)) if depth else ("", 0.0)
     if fault and not insisted:
         notes.append(f"not using depth: {fault}")
         depth = None
@@ -94,13 +95,23 @@ def plan_replay(given: Mapping[str, str]) -> dict[str, Any]:
     }
 
 
-def _try_depth(path: Path, image: str, depth: str, info: str | None) -> tuple[str, float]:
+def _sensor(given: Mapping[str, str]) -> SensorSettings:
+    """As `params_file` has them. Of a faulty file, the node tells."""
+    with suppress(ValueError, OSError):
+        if given.get("params_file"):
+            return SensorSettings(**read_sensor_settings(Path(given["params_file"]).expanduser()))
+    return SensorSettings()
+
+
+def _try_depth(
+    path: Path, image: str, depth: str, info: str | None, sensor: SensorSettings
+) -> tuple[str, float]:
     """Why the node could not use this depth, if so; and its unit in metres if the bag states it."""
-    source = BagImages(path, image, depth=DepthChoice(True, depth, info))
+    source = BagImages(path, image, sensor, DepthChoice(True, depth, info))
     found = any(frame.depth is not None for frame in itertools.islice(source, TRIAL_FRAMES))
     assert source.last_depth
     unit = source.last_depth.unit
-    if source.last_depth.is_registered_here:
+    if source.last_depth.is_registered_here and sensor.check_frame_ids:
         return f"{depth}: {NOT_REGISTERED}; `fuses segment` registers it, but not the node", unit
     if found:
         return "", unit

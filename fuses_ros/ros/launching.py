@@ -15,10 +15,11 @@ from ament_index_python.packages import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
+from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from ..settings import read_node_settings, read_parameter_file
+from ..settings import is_empty_parameter_file, read_node_settings, read_parameter_file
 from . import view_frame
 
 Arguments = Mapping[str, tuple[str | None, str]]  # by name: the default, and a description
@@ -160,7 +161,10 @@ def segmentation_nodes(
         namespace=given["namespace"],
         remappings=camera_topics(given),
         arguments=["--ros-args", *first, "--"],
-        parameters=[*map(str, _parameter_files(given)), *([values] if values else [])],
+        parameters=[
+            *map(str, filter(_sets_anything, _parameter_files(given))),
+            *([values] if values else []),
+        ],
         output="screen",
     )
     if not is_true(given["rviz"]):
@@ -206,6 +210,15 @@ def _parameter_files(given: Given) -> list[Path]:
         if not file.is_file():  # launch would only warn, and run with other settings
             raise FileNotFoundError(f"params_file {file}: no such file")
     return files
+
+
+def _sets_anything(file: Path) -> bool:
+    """ROS refuses a file with only headings, which is what commenting its values out leaves."""
+    with suppress(ValueError):  # of a faulty file, the node tells
+        if is_empty_parameter_file(file):
+            get_logger("fuses_ros").warning(f"{file}: is empty, so it sets no parameter")
+            return False
+    return True
 
 
 def _in_memory(text: str) -> str:

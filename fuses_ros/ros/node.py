@@ -80,6 +80,8 @@ class FusesNode(LifecycleNode):
             self.finished = (
                 self.trigger_configure() != SUCCESS or self.trigger_activate() != SUCCESS
             )
+        else:
+            self.get_logger().info("unconfigured: autostart is false, so it waits to be activated")
 
     def on_configure(self, state: Any) -> Any:
         def configure() -> None:

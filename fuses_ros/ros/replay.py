@@ -7,6 +7,7 @@ import signal
 import subprocess
 import tempfile
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
+from rclpy.qos import ReliabilityPolicy
 
 from .._support.declaration import setting
 from .._support.wording import counted
@@ -30,7 +32,8 @@ QOS = {
 BACKLOG = 15, 3  # queued frames: above 15 the player is held, until they fall to 3
 HELD_RATE = 0.001  # a held player crawls; pausing it would interfere with a user's own pause
 QUIET_SECONDS = 2.5  # how long to wait after the player ends for reports of further frames
-START_DELAY_SECONDS = 1.0  # for the node to follow the player's QoS, and the player to find it
+FOLLOW_SECONDS = 5.0  # the longest wait for the node to follow the player's QoS, if it may
+START_DELAY_SECONDS = 1.0  # after that, for the player to find the node's new subscriptions
 WAIT_LOG_SECONDS = 10.0  # between log lines that say what the start is waiting for
 LINGER_SECONDS = 0.7  # for the last outputs to reach their subscribers
 ACKNOWLEDGE_MS = 10_000  # how long the player waits for its last messages to be acknowledged
@@ -60,7 +63,7 @@ class ReplayNode(Node):
         self._get_rate: Any = self.create_client(GetRate, "/rosbag2_player/get_rate")
         self._set_rate: Any = self.create_client(SetRate, "/rosbag2_player/set_rate")
         self._request: Any = None  # that the player has not yet answered
-        self._ready_at = self._ended_at = self._requested_at = 0.0
+        self._ready_at = self._followed_at = self._ended_at = self._requested_at = 0.0
         self._has_begun, self._logged_at = False, time.monotonic()
         # A fast bag starts at its own speed, since no count comes until a frame has been labelled.
         self._rate, self._is_held, self._is_slowed = (
@@ -146,7 +149,10 @@ class ReplayNode(Node):
                 self.get_logger().info(f"waiting for {awaited}")
             return
         self._ready_at = self._ready_at or now
-        if now >= self._ready_at + START_DELAY_SECONDS + self._settings.delay:
+        if not self._followed_at and (now > self._ready_at + FOLLOW_SECONDS or self._is_followed()):
+            self._followed_at = now
+        wait = START_DELAY_SECONDS + self._settings.delay
+        if self._followed_at and now >= self._followed_at + wait:
             self._call_service(self._resume, lambda _: setattr(self, "_has_begun", True))
 
     def _wait_reason(self) -> str:
@@ -155,12 +161,29 @@ class ReplayNode(Node):
             return "another `ros2 bag play` to end; or give this launch a ROS_DOMAIN_ID of its own"
         if not self._resume.service_is_ready():
             return "the player to start"
-        for topic in (self._plan["remap"].get(name, name) for name in self._plan["topics"]):
+        for topic in self._played_topics():
             if not self.count_publishers(topic):
                 return f"the player to publish {topic}"
             if "fuses" not in (s.node_name for s in self.get_subscriptions_info_by_topic(topic)):
                 return f"the node to be active, and listen on {topic}"
         return ""
+
+    def _played_topics(self) -> list[str]:
+        return [self._plan["remap"].get(name, name) for name in self._plan["topics"]]
+
+    def _is_followed(self) -> bool:
+        """Whether the node has found the player, and so listens reliably where that sends so."""
+
+        def any_reliable(ends: Iterable[Any]) -> bool:
+            return any(e.qos_profile.reliability == ReliabilityPolicy.RELIABLE for e in ends)
+
+        return all(
+            any_reliable(
+                s for s in self.get_subscriptions_info_by_topic(t) if s.node_name == "fuses"
+            )
+            for t in self._played_topics()
+            if any_reliable(self.get_publishers_info_by_topic(t))
+        )
 
     def _hold(self, reply: Any) -> None:
         if not self._is_slowed:  # the user may have changed it
@@ -194,6 +217,8 @@ class ReplayNode(Node):
         text = f"labelled {counts['published']} of the bag's {counted(frames)}"
         if self._settings.loop:
             text = f"labelled {counted(counts['published'])}, from a loop of {frames}"
+        elif counts["published"] > frames:  # after a seek back
+            text = f"labelled {counted(counts['published'])}, from a bag of {frames}"
         faults = [f"{counts[name]} {name}" for name in ("rejected", "dropped") if counts[name]]
         if faults or (counts["published"] < frames and not self._settings.loop):
             self.get_logger().warning("; ".join([text, *faults]))

@@ -130,3 +130,10 @@ def test_the_depth_topics_are_arguments(world, launch):
     launch("fuses_ros", "demo.launch.py", "image:=/cam/color/image", "depth:=/cam/aligned/image")
     world.until(lambda: clouds, 120)
     assert clouds[0].width > 100 and world.node.count_subscribers("/cam/color/camera_info") == 1
+
+
+def test_a_parameter_file_with_only_its_headings_is_told_of(world, launch, tmp_path):
+    (file := tmp_path / "p.yaml").write_text("/**:\n  ros__parameters:\n    # superpixels: 77\n")
+    process = launch("fuses_ros", "fuses.launch.py", f"params_file:={file}")
+    world.until(lambda: "ready" in process.log or process.popen.poll() is not None, 120)
+    assert "ready" in process.log and "p.yaml: is empty" in process.log

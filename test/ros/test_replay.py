@@ -70,6 +70,10 @@ def test_the_plan_leaves_out_depth_that_does_not_suit_or_is_not_wanted(tmp_path)
     found = plan(camera_bag(tmp_path / "a", depth="other"))
     assert found["arguments"]["use_depth"] == "false" and "not registered" in found["notes"][0]
     assert "/cam/depth" not in plan(camera_bag(tmp_path / "b"), use_depth="false")["topics"]
+    trusting = tmp_path / "trusting.yaml"
+    trusting.write_text("/**:\n  ros__parameters:\n    check_frame_ids: false\n")
+    found = plan(tmp_path / "a", params_file=str(trusting))
+    assert found["arguments"]["use_depth"] == "true" and len(found["notes"]) == 1
 
 
 def test_the_plan_sets_earlier_outputs_aside(tmp_path):
