@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from pathlib import Path
 
 from .naming import ROLE_WORDS, words
 
+COUNTER_STEP = 0.011  # seconds, just over the last digit's in `120000_01` and `120000_02`
 _DATE = re.compile(
     r"(?<!\d)(20\d\d)[-_]?(\d\d)[-_]?(\d\d)[-_T ]?(\d\d)[-_:.]?(\d\d)[-_:.]?(\d\d)"
     r"(?:[-_.]?(\d+))?(?!\d)"
@@ -35,11 +37,13 @@ def match_files(
         partner = by_stem.get(image.stem) or (by_key.get(keys[image]) if image in keys else None)
         if partner:
             found[image.stem] = partner
-    # A file whose name has matched is not lent out: what looks like its time may be a counter.
-    taken = set(found.values())
+    of_images = _times(images)
+    # Where they are so close, what looks like a fraction of a second may be a frame's number.
+    steps = (b - a for a, b in itertools.pairwise(sorted(set(of_images.values()))))
+    taken = set(found.values()) if min(steps, default=1) < COUNTER_STEP else set()
     timed = sorted((time, path) for path, time in _times(depths).items() if path not in taken)
     times = [time for time, _ in timed]
-    for image, time in _times(images).items():
+    for image, time in of_images.items():
         if timed and image.stem not in found:
             place = bisect.bisect(times, time)
             around = timed[max(place - 1, 0) : place + 1]

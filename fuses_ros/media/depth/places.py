@@ -49,7 +49,10 @@ def other_depth_places(home: Path) -> list[Path]:
 
 def depth_folders_beside(file: Path) -> list[Path]:
     """Those next to a file that are named as depth, and decode to it."""
-    return list(filter(is_depth_folder, _depth_folders_in(file.parent)))
+    try:
+        return list(filter(is_depth_folder, _depth_folders_in(file.parent)))
+    except OSError:  # which is no reason to refuse the file
+        return []
 
 
 def is_depth_folder(folder: Path) -> bool:

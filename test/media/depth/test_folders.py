@@ -176,3 +176,8 @@ def test_the_largest_value_is_no_reading():
     folder = write("frame-{n}.color.png", numbers=[1])
     cv2.imwrite("frame-1.depth.png", np.tile(np.uint16([65535, 65534]), (12, 8)))
     assert next(iter(open_source(folder))).depth[0, :2].tolist() == [0, 65534]
+
+
+def test_a_faster_camera_shares_the_depth_that_has_another_frames_stamp():
+    write("depth/1700000000.015.png", 1, [1])
+    assert read(write("rgb/1700000000.0{n}5.png", numbers=(1, 3, 5)))[0] == [1000, 1000, None]
