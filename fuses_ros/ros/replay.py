@@ -32,7 +32,7 @@ QOS = {
 BACKLOG = 15, 3  # queued frames: above 15 the player is held, until they fall to 3
 HELD_RATE = 0.001  # a held player crawls; pausing it would interfere with a user's own pause
 QUIET_SECONDS = 2.5  # how long to wait after the player ends for reports of further frames
-FOLLOW_SECONDS = 5.0  # the longest wait for the node to follow the player's QoS, if it may
+FOLLOW_WAIT_SECONDS = 5.0  # at most, for the node to follow the player's QoS, if it may
 START_DELAY_SECONDS = 1.0  # after that, for the player to find the node's new subscriptions
 WAIT_LOG_SECONDS = 10.0  # between log lines that say what the start is waiting for
 LINGER_SECONDS = 0.7  # for the last outputs to reach their subscribers
@@ -149,7 +149,8 @@ class ReplayNode(Node):
                 self.get_logger().info(f"waiting for {awaited}")
             return
         self._ready_at = self._ready_at or now
-        if not self._followed_at and (now > self._ready_at + FOLLOW_SECONDS or self._is_followed()):
+        is_overdue = now > self._ready_at + FOLLOW_WAIT_SECONDS
+        if not self._followed_at and (is_overdue or self._is_followed()):
             self._followed_at = now
         wait = START_DELAY_SECONDS + self._settings.delay
         if self._followed_at and now >= self._followed_at + wait:

@@ -87,10 +87,15 @@ class BagDepth:
         self.notes: list[str] = []
         self.is_registered_here = False
         info = bag_topics.info_topic(bag, color, choice.info_topic)
-        is_borrowed = info and says_depth(info) and not (says_registered(info) or says_depth(color))
-        if is_borrowed and not choice.info_topic and choice.intrinsics:
+        is_borrowed = (
+            info
+            and not choice.info_topic
+            and says_depth(info)
+            and not (says_registered(info) or says_depth(color))
+        )
+        if is_borrowed and choice.intrinsics:
             info = None  # it is the depth camera's own, to compare with those
-        elif is_borrowed and not choice.info_topic:
+        elif is_borrowed:
             self.notes.append(
                 f"{color} has no CameraInfo of its own; {info} fits it only if the depth is "
                 "registered, which cannot be checked without --intrinsics"
