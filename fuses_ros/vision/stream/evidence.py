@@ -123,7 +123,7 @@ class Stream:
         self._scene_start = 0  # the number of the scene's first frame
         self._frames_since_request, self._wait_reason = math.inf, WaitReason.NONE
         self._waits_for_own = self._last_began_scene = self._carried = self._failing = False
-        self._error = ""
+        self._error, self._fell_behind = "", False
         self._labels: np.ndarray | None = None  # of the newest frame, once it has them
         self._last_labels: np.ndarray | None = None  # of the frame before it
 
@@ -152,7 +152,10 @@ class Stream:
 
     def track(self, frame: StreamFrame, image: Sizes) -> None:
         self._last_labels, self._labels = self._labels, None
+        fell_behind, self._fell_behind = self._fell_behind, False
         if reason := self._track.add(frame, image):
+            if reason is WaitReason.TIME_JUMPED and fell_behind and self._is_too_old_for(frame):
+                reason = WaitReason.TOO_OLD  # the camera went on, and the gap is the network's
             # After consecutive cuts, wait for this frame's own result.
             unanswered = self._scene_start > 0 and self._answer is None
             self._waits_for_own = unanswered or (
@@ -227,6 +230,10 @@ class Stream:
         self._wait_reason = WaitReason.TOO_OLD
         return False
 
+    def _is_too_old_for(self, frame: StreamFrame) -> bool:
+        age = frame.stamp - self._answer.frame.stamp if self._answer else 0.0
+        return 1e3 * age > self._settings.max_evidence_age_ms
+
     def _claim_core(self) -> None:
         """Not during the first run, nor for a network so slow that each frame waits for it."""
         is_carried = 0 < 1e3 * self.schedule.expected_seconds < self._settings.max_evidence_age_ms
@@ -258,6 +265,7 @@ class Stream:
 
         since = self._scene_start if self._deadline else frame.number
         answer = self.schedule.wait(since, give_up, frame.number)
+        self._fell_behind = not gave_up and self._newest[0] > frame.arrived
         if answer is None and (gave_up or self.schedule.is_closed):
             raise Interrupted(self._wait_reason)
         if answer is None:

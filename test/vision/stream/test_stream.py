@@ -193,6 +193,23 @@ def test_when_nothing_can_be_carried_a_frame_waits(gated, street, event, then):
         assert event in str(outcome[0])
 
 
+@pytest.mark.parametrize(("missed", "reason"), [(True, "older than"), (False, "time jumped")])
+def test_frames_that_are_missed_during_a_wait_are_no_jump_in_time(gated, street, missed, reason):
+    bgr = street[0][0]
+    gated(bgr, 0.3)
+    with ThreadPoolExecutor() as pool:
+        waiting = pool.submit(gated, bgr, 0.6)
+        soon(lambda: gated.stream.waiting_because)
+        if missed:
+            gated.stream.interrupt(time.perf_counter(), 2.0)
+        gated.network.let()
+        waiting.result()
+        later = pool.submit(gated, bgr, 2.0)
+        soon(lambda: gated.stream.waiting_because)
+        gated.network.let(2)
+    assert reason in later.result().waited_because
+
+
 def test_a_network_that_is_in_time_gives_the_labels_of_no_deadline(segmenter, street):
     patient = segmenter.with_settings(deadline_ms=60_000)
     for index, (bgr, _) in enumerate(street):
