@@ -1,5 +1,6 @@
 """Small real ONNX models, in every form that the tests need."""
 
+import time
 import timeit
 
 import cv2
@@ -8,6 +9,7 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from fuses_ros.vision.network import Network
+from fuses_ros.vision.network.model import _trial_image
 
 RAW = "scale: 1\nmean: 0\nstd: 255\n"
 
@@ -88,25 +90,39 @@ def resized_argmax(planes, shape):
     return np.argmax([cv2.resize(np.float32(plane), shape[1::-1]) for plane in planes], 0)
 
 
-def slow_classifier(path, seconds, description=RAW):
-    """`pixel_classifier`'s answer, after about so long of useless work on one thread."""
+def slow_classifier(path, seconds, on_trial=False):
+    """`pixel_classifier`'s answer, after about so long of useless work on one thread.
+
+    It is slow on frames and quick on the trial image that it is loaded with, or the reverse.
+    """
+    node, trial = helper.make_node, _trial_image()
 
     def write(steps):
-        nodes = [helper.make_node("ReduceMax", ["x"], ["most"], keepdims=0)]
-        nodes += [helper.make_node("Mul", ["most", "zeros"], ["m0"])]
-        nodes += [helper.make_node("MatMul", [f"m{n}"] * 2, [f"m{n + 1}"]) for n in range(steps)]
-        nodes += [
-            helper.make_node("ReduceMax", [f"m{steps}"], ["nothing"], keepdims=0),
-            helper.make_node("Conv", ["x", "w"], ["scores"]),
-            helper.make_node("Add", ["scores", "nothing"], ["y"]),
+        nodes = [
+            node("Slice", ["x", "origin", "next"], ["corner"]),
+            node("Sub", ["corner", "trials_corner"], ["difference"]),
+            node("ReduceL1", ["difference"], ["distance"], keepdims=0),
+            node("Less" if on_trial else "Greater", ["distance", "tolerance"], ["slow"]),
+            node("Where", ["slow", "large", "small"], ["shape"]),
+            node("ConstantOfShape", ["shape"], ["m0"]),
+            *(node("MatMul", [f"m{n}"] * 2, [f"m{n + 1}"]) for n in range(steps)),
+            node("ReduceMax", [f"m{steps}"], ["nothing"], keepdims=0),
+            node("Conv", ["x", "w"], ["scores"]),
+            node("Add", ["scores", "nothing"], ["y"]),
         ]
         constants = {
             "w": np.float32(8 * np.eye(3))[..., None, None],
-            "zeros": np.zeros((512, 512), np.float32),
+            "origin": [0, 0, 0, 0],
+            "next": [1, 3, 1, 1],
+            "trials_corner": np.float32(trial[0, 0, ::-1, None, None] / 255),
+            "tolerance": np.float32(1e-3),
+            "large": [512, 512],
+            "small": [1, 1],
         }
         ends = [("x", TensorProto.FLOAT, [1, 3, 72, 96])], [("y", TensorProto.FLOAT, None)]
-        return save(path, nodes, *ends, constants, description)
+        return save(path, nodes, *ends, constants, RAW)
 
-    network = Network(write(10), threads=1)
-    step = min(timeit.repeat(lambda: network(np.zeros((8, 8, 3), np.uint8)), number=1)) / 10
+    network, image = Network(write(10), threads=1), trial if on_trial else np.zeros_like(trial)
+    # By the thread's own clock, which other tests do not slow.
+    step = min(timeit.repeat(lambda: network(image), timer=time.thread_time, number=1)) / 10
     return write(max(1, round(seconds / step)))

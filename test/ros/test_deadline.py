@@ -98,7 +98,7 @@ def test_labels_and_health_go_on_while_another_model_loads(world, tmp_path):
     from rcl_interfaces.srv import SetParameters
     from rclpy.parameter import Parameter
 
-    heavy = slow_classifier(tmp_path / "heavy.onnx", 2.5)  # which is run twice before it is used
+    heavy = slow_classifier(tmp_path / "heavy.onnx", 2.5, on_trial=True)  # of which there are two
     world.start("--params-file", str(ROOT / "config/fuses.yaml"))
     camera, reports = world.camera().connect(), world.listen(DiagnosticArray, "/diagnostics")
     client = world.node.create_client(SetParameters, "/fuses/set_parameters")

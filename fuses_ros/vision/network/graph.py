@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+import importlib.util
+import sys
 from collections.abc import Iterator
+from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,10 +36,9 @@ class OnnxGraph:
     """A model's nodes. An `.ort` file, which is not ONNX, has none and so tells nothing."""
 
     def __init__(self, path: Path):
-        import onnx
         from google.protobuf.message import DecodeError
 
-        self._path, self._model = path, onnx.ModelProto()
+        self._path, self._model = path, _model_type()()
         try:
             self._model.ParseFromString(b"" if path.suffix.lower() == ".ort" else path.read_bytes())
         except DecodeError:
@@ -84,18 +87,15 @@ class OnnxGraph:
 
     def trimmed(self, tail: Tail) -> bytes | None:
         """The model with `tail.start` as its only output. None if it is too large to hold."""
-        import onnx
-
         sizes = map(int, self._external("length"))
         if self._path.stat().st_size + sum(sizes) > MAX_TRIMMED_BYTES:
             return None
-        model = onnx.ModelProto()
+        model = _model_type()()
         model.CopyFrom(self._model)
         del model.graph.node[:], model.graph.output[:]
         model.graph.node.extend(self._leading_to(tail.start))
         model.graph.output.add().name = tail.start
-        onnx.load_external_data_for_model(model, str(self._path.parent))
-        return model.SerializeToString()
+        return _with_weights(model.SerializeToString(), self._path.parent)
 
     def weight_files(self) -> list[Path]:
         """The files beside the model's own that hold its weights."""
@@ -130,6 +130,32 @@ class OnnxGraph:
             return None
         usual = "half_pixel" if self._states_alignment else "asymmetric"
         return ALIGNMENTS.get(texts.get("coordinate_transformation_mode", usual))
+
+
+@functools.cache
+def _model_type() -> Any:
+    """`onnx.ModelProto`, if possible from the one module that defines it.
+
+    The whole package takes most of a second to import, which would delay every start.
+    """
+    package = None if "onnx" in sys.modules else importlib.util.find_spec("onnx")
+    spec = package and PathFinder.find_spec("onnx_ml_pb2", package.submodule_search_locations)
+    if not (spec and spec.loader):
+        return importlib.import_module("onnx").ModelProto
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module.ModelProto
+
+
+def _with_weights(content: bytes, folder: Path) -> bytes:
+    """A serialized model, with the tensors that it keeps in the folder's files put into it."""
+    if b"location" not in content:  # the key by which each such tensor names its file
+        return content
+    import onnx
+
+    model = onnx.load_from_string(content)
+    onnx.load_external_data_for_model(model, str(folder))
+    return model.SerializeToString()
 
 
 def _inputs(node: Any) -> Iterator[str]:

@@ -16,8 +16,12 @@ PALETTES = ("cityscapes", "camvid", "voc", "ade20k")
 @functools.cache
 def preset(name: str) -> dict[str, Color]:
     """Colours by class name, in label order."""
-    table = read_mapping(Path(__file__).with_name("palettes.yaml"))[name]
-    return {label: hex_color(code) for label, code in table.items()}
+    return {label: hex_color(code) for label, code in _tables()[name].items()}
+
+
+@functools.cache
+def _tables() -> dict[str, dict[str, str]]:
+    return read_mapping(Path(__file__).with_name("palettes.yaml"))
 
 
 def hex_color(code: str) -> Color:

@@ -2,6 +2,9 @@
 
 import json
 
+import subprocess
+import sys
+
 import cv2
 import numpy as np
 import onnx
@@ -104,6 +107,21 @@ def test_a_graph_is_stopped_before_its_last_resize_or_argmax(tmp_path, more):
     assert (trimmed.trimmed, whole.trimmed, trimmed.kind) == (True, False, whole.kind)
     assert trimmed(bgr).planes.shape == (3, 5, 5) and whole(bgr).planes.shape[1:] == (65, 65)
     assert np.mean(trimmed(bgr).labels((65, 65)) == whole(bgr).labels((65, 65))) > 0.999
+
+
+@pytest.mark.parametrize("external", [False, True])
+def test_a_graph_is_read_without_the_onnx_package_unless_its_weights_lie_apart(tmp_path, external):
+    """In a process of its own, whose program may still import and use the package afterwards."""
+    path = pixel_classifier(tmp_path / "m.onnx", head="ArgMax", external=external)
+    code = f"""
+import sys
+from fuses_ros.vision.network import Network
+assert Network({str(path)!r}).trimmed and ("onnx" in sys.modules) == {external}
+import onnx
+assert isinstance(onnx.load({str(path)!r}).graph, onnx.GraphProto)
+assert Network({str(path)!r}).trimmed
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 @pytest.mark.parametrize("frame", [(200, 90), (75, 160), (64, 48)])
