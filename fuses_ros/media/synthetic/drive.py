@@ -138,7 +138,7 @@ class SyntheticDrive:
         source = cv2.blur(art.bgr, (int(1 / zoom),) * 2) if zoom < 0.5 else art.bgr
         colors = cv2.warpAffine(source, placement, size, borderMode=cv2.BORDER_REPLICATE)
         drawn = patch != EMPTY
-        view.bgr[y0:y1, x0:x1][drawn] = colors[drawn]
+        cv2.copyTo(colors, drawn.view(np.uint8), view.bgr[y0:y1, x0:x1])
         view.labels[y0:y1, x0:x1][drawn] = patch[drawn]
         view.depth[y0:y1, x0:x1][drawn] = depth
 
@@ -168,10 +168,7 @@ def _draw_surface(view: DriveView, surface: _Surface, travelled: float) -> None:
     patch, sharpness = sample(art.labels, cv2.INTER_NEAREST), surface.sharpness[window]
     near, far = sample(art.bgr, cv2.INTER_LINEAR), sample(surface.blurred, cv2.INTER_LINEAR)
     drawn = surface.visible[window] & (patch != EMPTY)
-    np.copyto(
-        view.bgr[window],
-        cv2.blendLinear(near, far, sharpness, 1 - sharpness),
-        where=drawn[..., None],
-    )
+    colors = cv2.blendLinear(near, far, sharpness, 1 - sharpness)
+    cv2.copyTo(colors, drawn.view(np.uint8), view.bgr[window])
     np.copyto(view.labels[window], patch, where=drawn)
     np.copyto(view.depth[window], surface.depth[window], where=drawn)

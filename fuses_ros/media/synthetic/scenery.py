@@ -7,10 +7,14 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
 
 SKY, BUILDING, POLE, ROAD, SIDEWALK, TREE, SIGN, FENCE, CAR, PEDESTRIAN, BICYCLIST = range(11)
 EMPTY = 255
 BLOCK_M = 120.0  # the street repeats after this distance
+
+_ANGLES = np.linspace(0, 2 * np.pi, 20, endpoint=False)
+_CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 Color = Sequence[float]
 
@@ -28,7 +32,7 @@ class Drawing:
         shape = round(height * per_metre), round(width * per_metre)
         return cls(np.full((*shape, 3), 70, np.uint8), np.full(shape, EMPTY, np.uint8), per_metre)
 
-    def polygon(self, corners: Sequence[Sequence[float]], color: Color, label: int) -> None:
+    def polygon(self, corners: ArrayLike, color: Color, label: int) -> None:
         points = np.asarray(corners, float) * self.per_metre
         points[:, 1] = len(self.labels) - points[:, 1]
         outline = [np.rint(points).astype(np.int32)]
@@ -39,8 +43,7 @@ class Drawing:
         self.polygon([(x, y), (x + w, y), (x + w, y + h), (x, y + h)], color, label)
 
     def oval(self, x: float, y: float, rx: float, ry: float, color: Color, label: int) -> None:
-        angles = np.linspace(0, 2 * np.pi, 20, endpoint=False)
-        self.polygon([(x + rx * np.cos(a), y + ry * np.sin(a)) for a in angles], color, label)
+        self.polygon(_CIRCLE * (rx, ry) + (x, y), color, label)
 
     def weathered(self, rng: np.random.Generator, amount: float) -> Drawing:
         """Multiply the colours by noise at three scales."""
@@ -49,7 +52,8 @@ class Drawing:
         for cell in (2, 7, 30):
             noise = rng.normal(0, amount, (height // cell + 2, width // cell + 2))
             gain += cv2.resize(noise.astype(np.float32), (width, height))
-        self.bgr = np.clip(self.bgr * gain[..., None], 0, 255).astype(np.uint8)
+        colors = self.bgr * cv2.merge([gain] * 3)
+        self.bgr = np.clip(colors, 0, 255, out=colors).astype(np.uint8)
         return self
 
 
