@@ -33,6 +33,7 @@ def pytest_cmdline_main(config):
 
 def pytest_collection_finish():
     gc.freeze()  # or each full collection would walk all that the test files have imported
+    gc.set_threshold(20_000)  # and Numba makes many more objects as it loads
 
 
 @pytest.fixture(scope="session")
@@ -51,6 +52,14 @@ def street():
 
     drive = SyntheticDrive(seed=5, size=(320, 240))
     return [drive.render(index / 15) for index in range(8)]
+
+
+@pytest.fixture(scope="session")
+def elsewhere():
+    """An image of another street, of the same size."""
+    from fuses_ros.media.synthetic import SyntheticDrive
+
+    return SyntheticDrive(seed=6, size=(320, 240)).render(0)[0]
 
 
 @pytest.fixture(scope="session")

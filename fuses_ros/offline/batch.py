@@ -21,6 +21,7 @@ from tqdm import tqdm
 
 from .._support.extras import need
 from .._support.interrupts import interrupted_by
+from .._support.process import skip_last_collections
 from .job import Outcome, run_job
 from .plan import Job
 
@@ -89,6 +90,7 @@ def _outcome(future: Any, death: type[Exception]) -> Outcome:
 
 
 def _start_worker() -> None:
+    skip_last_collections()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides, and sends SIGTERM
     tqdm.set_lock(
         threading.RLock()

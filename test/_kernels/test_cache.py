@@ -57,7 +57,7 @@ def test_a_changed_helper_is_compiled_again_and_nothing_piles_up(install, tmp_pa
 
 
 @pytest.mark.parametrize("install", ["NUMBA_CACHE_DIR"], indirect=True)
-@pytest.mark.parametrize("variable", [{"NUMBA_BOUNDSCHECK": "1"}, {"NUMBA_CPU_NAME": "generic"}])
-def test_other_builds_are_cached_beside_the_usual_one(install, variable):
+def test_other_builds_are_cached_beside_the_usual_one(install):
     _, run = install
-    assert [run()[1], run(**variable)[1], run()[1], run(**variable)[1]] == [False] * 2 + [True] * 2
+    builds = {}, {"NUMBA_BOUNDSCHECK": "1"}, {"NUMBA_CPU_NAME": "generic"}
+    assert [run(**variables)[1] for variables in builds * 2] == [False] * 3 + [True] * 3

@@ -7,8 +7,10 @@ from types import SimpleNamespace
 import cv2
 import numpy as np
 from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys import get_types_from_msg
 from scipy.spatial.transform import Rotation
+
+from .recordings import standard_types
 
 IMAGE, COMPRESSED, INFO = (
     f"sensor_msgs/msg/{n}" for n in ("Image", "CompressedImage", "CameraInfo")
@@ -93,7 +95,8 @@ def transform_message(types, pose):
 def write_messages(path, records, definitions=None, storage="mcap"):
     """Each record is a topic, a type, a record time, a stamp, a frame_id and the other fields."""
     ros1 = storage == "ros1"
-    store, connections = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE), {}
+    store = standard_types.__wrapped__(ros1) if definitions else standard_types(ros1)
+    connections = {}
     if TF not in store.fielddefs:
         store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TF))
     for name, text in (definitions or {}).items():

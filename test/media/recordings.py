@@ -1,5 +1,6 @@
 """Real bags and videos for the tests."""
 
+import functools
 from contextlib import closing
 
 import cv2
@@ -12,10 +13,16 @@ from fuses_ros.media.writing import VideoWriter
 START, PERIOD, DELAY = 1_700_000_000 * 10**9, 66_666_667, 5_000_000
 
 
+@functools.cache
+def standard_types(ros1):
+    """One store for all tests, since it generates code for each type that it meets."""
+    return get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+
+
 def write_bag(path, images, storage="mcap", compression=None, topics=("/cam/image",), jpeg=False):
     """`storage` is mcap, sqlite3 or ros1. None among the images is a frame with a short buffer."""
     ros1 = storage == "ros1"
-    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+    store = standard_types(ros1)
     serialize, types = store.serialize_ros1 if ros1 else store.serialize_cdr, store.types
     if ros1:
         writer = rosbag1.Writer(path)

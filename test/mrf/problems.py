@@ -1,7 +1,5 @@
 """Seeded problems, and references that share no code with the solvers."""
 
-import itertools
-
 import numpy as np
 
 
@@ -44,7 +42,7 @@ def energies(unary, edges, weights, labellings):
 
 
 def all_labellings(nodes, labels):
-    return np.array(list(itertools.product(range(labels), repeat=nodes)))
+    return np.indices([labels] * nodes).reshape(nodes, -1).T
 
 
 def optimum(unary, edges, weights):

@@ -4,7 +4,6 @@ import pytest
 
 from fuses_ros import Segmenter
 from fuses_ros.evaluation.metrics import Confusion, Flicker, FlowMaps
-from fuses_ros.media.synthetic import SyntheticDrive
 from fuses_ros.mrf import METHODS
 from fuses_ros.settings import SOLVERS
 from fuses_ros.vision.grid.scores import Scores
@@ -225,13 +224,10 @@ def test_the_past_never_hides_what_the_network_is_99_percent_sure_of(segmenter, 
 
 
 @pytest.mark.parametrize("event", ["gap", "backwards", "cut", "size", "still", "reset", "none"])
-def test_what_resets_the_past(segmenter, street, event):
+def test_what_resets_the_past(segmenter, street, elsewhere, event):
     for index, (bgr, _) in enumerate(street[:4]):
         segmenter(bgr, 10 + index / 15)
-    bgr = {
-        "cut": SyntheticDrive(seed=6, size=(320, 240)).render(0)[0],
-        "size": cv2.resize(street[4][0], (400, 300)),
-    }.get(event, street[4][0])
+    bgr = {"cut": elsewhere, "size": cv2.resize(street[4][0], (400, 300))}.get(event, street[4][0])
     if event == "reset":
         segmenter.reset()
     result = segmenter(bgr, {"gap": 12.0, "backwards": 10.0, "still": None}.get(event, 10.27))
@@ -247,10 +243,10 @@ def test_a_faint_object_before_a_still_camera_appears_at_once(segmenter, street)
     assert np.mean(segmenter(bgr, 10 / 15, scores_of(truth, 2)).labels[patch] == 9) > 0.8
 
 
-def test_a_cut_between_dark_scenes_resets_and_sensor_noise_does_not(segmenter, street):
-    rng, other = np.random.default_rng(0), SyntheticDrive(seed=6, size=(320, 240)).render(0)[0]
+def test_a_cut_between_dark_scenes_resets_and_sensor_noise_does_not(segmenter, street, elsewhere):
+    rng = np.random.default_rng(0)
     noisy = [np.uint8(np.clip(bgr + rng.normal(0, 25, bgr.shape), 0, 255)) for bgr, _ in street[:2]]
-    for first, second, resets in (street[0][0] // 6, other // 6, True), (*noisy, False):
+    for first, second, resets in (street[0][0] // 6, elsewhere // 6, True), (*noisy, False):
         segmenter(first, 0.0)
         carried, alone = segmenter(second, 0.07).problem.unary, segmenter(second).problem.unary
         assert np.array_equal(carried, alone) == resets

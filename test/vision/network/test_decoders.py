@@ -1,7 +1,6 @@
 """Small graphs in the forms that real exporters write, against plain NumPy."""
 
 import json
-
 import subprocess
 import sys
 

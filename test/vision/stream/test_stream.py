@@ -16,7 +16,6 @@ import pytest
 from scipy import ndimage
 
 from fuses_ros import Segmenter
-from fuses_ros.media.synthetic import SyntheticDrive
 from fuses_ros.vision.frame import Sizes
 from fuses_ros.vision.grid.scores import Scores
 from fuses_ros.vision.stream import dis, flow, temporal
@@ -164,10 +163,9 @@ def test_a_late_network_is_carried_and_always_takes_the_newest_frame(gated, stre
 
 @pytest.mark.parametrize("event", ["cut", "jumped", "size", "older"])
 @pytest.mark.parametrize("then", ["answer", "newer frame", "close"])
-def test_when_nothing_can_be_carried_a_frame_waits(gated, street, event, then):
+def test_when_nothing_can_be_carried_a_frame_waits(gated, street, elsewhere, event, then):
     gated(street[1][0], 0.2)
-    other = SyntheticDrive(seed=6, size=(320, 240)).render(0)[0]
-    bgr = {"cut": other, "size": street[2][0][:200]}.get(event, street[2][0])
+    bgr = {"cut": elsewhere, "size": street[2][0][:200]}.get(event, street[2][0])
     stamp, outcome = {"jumped": -5.0, "older": 0.69}.get(event, 0.3), []
     gated.stream.schedule._durations.clear()  # however loaded this machine was
 
