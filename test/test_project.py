@@ -1,6 +1,7 @@
 """The rules that hold the project together: imports, settings, docs and the kernel cache."""
 
 import ast
+import functools
 import os
 import re
 import shutil
@@ -32,12 +33,18 @@ MAY_IMPORT = {
 PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@functools.cache
+def import_statements(path):
+    nodes = ast.walk(ast.parse(path.read_text()))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
 def imports_of(path):
     package = path.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text())):
+    for node in import_statements(path):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
+        else:
             base = package[: len(package) - node.level + 1] if node.level else ()
             yield from (
                 [*base, *filter(None, (node.module or "").split(".")), alias.name]

@@ -1,6 +1,5 @@
 """Every released name is where it was, with its arguments in their order."""
 
-import ast
 import functools
 import importlib
 import inspect
@@ -14,7 +13,7 @@ import pytest
 from fuses_ros._compat.table import MOVED
 
 from ..conftest import ROOT
-from ..test_project import imports_of
+from ..test_project import import_statements, imports_of
 
 
 def released():
@@ -88,5 +87,5 @@ def test_nothing_of_ours_imports_an_old_name():
                     room = ROOT.joinpath("fuses_ros", *parts[:end])  # that took a module's name
                     inside = end == len(parts) or (room / f"{parts[end]}.py").is_file()
                     assert (room / "__init__.py").is_file() and inside, f"{path} imports {old}"
-        aliases = (n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.alias))
+        aliases = (alias for node in import_statements(path) for alias in node.names)
         assert not [alias.name for alias in aliases if alias.name == alias.asname], path

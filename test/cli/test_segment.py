@@ -246,12 +246,17 @@ def test_a_batch_from_before_the_deadline_settings_is_resumed(fuses, images):
     )
 
 
+@pytest.fixture(scope="module")
+def long_videos(tmp_path_factory, street):
+    first = write_video(tmp_path_factory.mktemp("long") / "v0.avi", [bgr for bgr, _ in street] * 60)
+    return first, shutil.copy(first, first.with_name("v1.avi"))
+
+
 @pytest.mark.parametrize(
     ("number", "jobs"), [(signal.SIGINT, 1), (signal.SIGTERM, 1), (signal.SIGINT, 2)]
 )
-def test_an_interruption_leaves_nothing(tmp_path, images, number, jobs, _starter):
-    videos = [write_video(tmp_path / f"v{n}.avi", images * 60) for n in range(2)]
-    command = [FUSES, "segment", *videos, "-o", tmp_path / "out", "--jobs", str(jobs)]
+def test_an_interruption_leaves_nothing(tmp_path, long_videos, number, jobs, _starter):
+    command = [FUSES, "segment", *long_videos, "-o", tmp_path / "out", "--jobs", str(jobs)]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         wait_for(lambda: list(tmp_path.glob("out/.*/*/*.png")))
         process.send_signal(number)
@@ -280,7 +285,7 @@ def test_a_full_disk_leaves_nothing(tmp_path, images, kind, _starter):
 
 def test_a_cluster_that_loses_a_worker_equals_a_serial_run(fuses, images, tmp_path):
     distributed = pytest.importorskip("distributed")
-    videos = [write_video(Path(f"v{n}.avi"), images[n:] * 8) for n in range(3)]
+    videos = [write_video(Path(f"v{n}.avi"), images[n:] * (8 if n < 2 else 1)) for n in range(3)]
     fuses("segment", *videos, "-o", "serial")
     local = {
         "host": "127.0.0.1",

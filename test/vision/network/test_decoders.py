@@ -108,14 +108,19 @@ def test_a_graph_is_stopped_before_its_last_resize_or_argmax(tmp_path, more):
     assert np.mean(trimmed(bgr).labels((65, 65)) == whole(bgr).labels((65, 65))) > 0.999
 
 
-@pytest.mark.parametrize("external", [False, True])
-def test_a_graph_is_read_without_the_onnx_package_unless_its_weights_lie_apart(tmp_path, external):
-    """In a process of its own, whose program may still import and use the package afterwards."""
-    path = pixel_classifier(tmp_path / "m.onnx", head="ArgMax", external=external)
+def test_a_trimmed_graph_has_the_weights_that_lie_in_another_file(tmp_path):
+    network = Network(pixel_classifier(tmp_path / "m.onnx", head="ArgMax", external=True))
+    bgr = blobs(64, 48)
+    assert network.trimmed
+    np.testing.assert_array_equal(network(bgr).labels((48, 64)), bgr[..., ::-1].argmax(2))
+
+
+def test_a_graph_is_read_without_the_onnx_package_which_a_program_may_still_import(tmp_path):
+    path = pixel_classifier(tmp_path / "m.onnx", head="ArgMax")
     code = f"""
 import sys
 from fuses_ros.vision.network import Network
-assert Network({str(path)!r}).trimmed and ("onnx" in sys.modules) == {external}
+assert Network({str(path)!r}).trimmed and "onnx" not in sys.modules
 import onnx
 assert isinstance(onnx.load({str(path)!r}).graph, onnx.GraphProto)
 assert Network({str(path)!r}).trimmed
