@@ -149,7 +149,7 @@ def _model_type() -> Any:
 
 def _with_weights(content: bytes, folder: Path) -> bytes:
     """A serialized model, with the tensors that it keeps in the folder's files put into it."""
-    if b"location" not in content:  # the key by which each such tensor names its file
+    if b"\n\x08location" not in content:  # the encoded key by which a tensor names its file
         return content
     import onnx
 
