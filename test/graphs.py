@@ -95,7 +95,15 @@ def slow_classifier(path, seconds, on_trial=False):
 
     It is slow on frames and quick on the trial image that it is loaded with, or the reverse.
     """
-    node, trial = helper.make_node, _trial_image()
+    node, trial, value = helper.make_node, _trial_image(), helper.make_tensor_value_info
+    carried = [("go", TensorProto.BOOL, []), ("matrix", TensorProto.FLOAT, [512, 512])]
+    # A loop, since a long chain of nodes is slow to open too.
+    body = helper.make_graph(
+        [node("Identity", ["go"], ["next_go"]), node("MatMul", ["matrix"] * 2, ["next_matrix"])],
+        "squaring",
+        [value("turn", TensorProto.INT64, []), *(value(*one) for one in carried)],
+        [value(f"next_{name}", *form) for name, *form in carried],
+    )
 
     def write(steps):
         nodes = [
@@ -103,10 +111,9 @@ def slow_classifier(path, seconds, on_trial=False):
             node("Sub", ["corner", "trials_corner"], ["difference"]),
             node("ReduceL1", ["difference"], ["distance"], keepdims=0),
             node("Less" if on_trial else "Greater", ["distance", "tolerance"], ["slow"]),
-            node("Where", ["slow", "large", "small"], ["shape"]),
-            node("ConstantOfShape", ["shape"], ["m0"]),
-            *(node("MatMul", [f"m{n}"] * 2, [f"m{n + 1}"]) for n in range(steps)),
-            node("ReduceMax", [f"m{steps}"], ["nothing"], keepdims=0),
+            node("Where", ["slow", "steps", "none"], ["turns"]),
+            node("Loop", ["turns", "always", "zeros"], ["power"], body=body),
+            node("ReduceMax", ["power"], ["nothing"], keepdims=0),
             node("Conv", ["x", "w"], ["scores"]),
             node("Add", ["scores", "nothing"], ["y"]),
         ]
@@ -116,8 +123,10 @@ def slow_classifier(path, seconds, on_trial=False):
             "next": [1, 3, 1, 1],
             "trials_corner": np.float32(trial[0, 0, ::-1, None, None] / 255),
             "tolerance": np.float32(1e-3),
-            "large": [512, 512],
-            "small": [1, 1],
+            "steps": steps,
+            "none": 0,
+            "always": True,
+            "zeros": np.zeros((512, 512), np.float32),
         }
         ends = [("x", TensorProto.FLOAT, [1, 3, 72, 96])], [("y", TensorProto.FLOAT, None)]
         return save(path, nodes, *ends, constants, RAW)
