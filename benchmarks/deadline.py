@@ -14,7 +14,7 @@ from fuses_ros import Segmenter
 from fuses_ros.evaluation.labels.datasets import open_dataset
 from fuses_ros.evaluation.metrics import Confusion
 from fuses_ros.evaluation.tables import Rows
-from fuses_ros.ros.demo import node_process
+from fuses_ros.ros.tools.demo import node_process
 from fuses_ros.vision.frame import resized
 from fuses_ros.vision.network import Network
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from fuses_ros import Segmenter
 from fuses_ros.evaluation.tables import Rows
-from fuses_ros.ros.demo import node_process
+from fuses_ros.ros.tools.demo import node_process
 
 from .common import BONNET, data, drive, megabytes, milliseconds
 from .probe import image_messages, launch_defaults, probing

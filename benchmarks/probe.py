@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from fuses_ros.ros.demo import private_environment
+from fuses_ros.ros.tools.demo import private_environment
 from fuses_ros.ros.transport import PROFILE_VARIABLES, allow_large_images
 
 

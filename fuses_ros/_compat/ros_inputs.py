@@ -1,4 +1,4 @@
-"""What version 0.2.0 offered for the node's inputs, which `ros.input` and `Silence` now do."""
+"""What version 0.2.0 offered for the node's inputs, which `Input` and `Silence` now do."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ from typing import Any
 
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from ..ros.input import QUEUE
-from ..ros.silence import Silence
+from ..ros.health.silence import Silence
+from ..ros.inputs.input import QUEUE
 from ..settings import NodeSettings
 
 

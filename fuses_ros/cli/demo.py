@@ -135,7 +135,7 @@ def _over_ros(
     settings: dict[str, Any],
     comparison: Any,
 ) -> Generator[Any, None, None]:
-    from ..ros.demo import results_over_ros
+    from ..ros.tools.demo import results_over_ros
 
     camera = {"source": args.input, "topic": args.topic or "", "max_frames": limit or 0}
     with tempfile.TemporaryDirectory() as folder:

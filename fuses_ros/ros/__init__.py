@@ -1,7 +1,7 @@
-"""The ROS 2 nodes: segmentation (`node`), `camera`, `replay` and `view`, each started by `main`.
+"""The ROS 2 nodes: the segmentation `node` with its `inputs` and `health`, and the `tools`.
 
-Nothing outside this package imports rclpy. It imports `vision`, `media`, `settings`, `intrinsics`
-and the helpers.
+`main` starts each. Nothing outside this package imports rclpy. It imports `vision`, `media` and the
+helpers.
 """
 
 READY = "ready: listening on"  # the node logs this once it takes images

@@ -27,7 +27,7 @@ def segmentation() -> int:
 
 def camera() -> int:
     def create() -> Any:
-        from .camera import CameraNode
+        from .tools.camera import CameraNode
 
         return CameraNode()
 
@@ -38,7 +38,7 @@ def replay() -> int:
     """For replay.launch.py. With `--plan ARGUMENTS`, it only reads the bag and prints JSON."""
     if sys.argv[1:2] == ["--plan"]:
         try:
-            from .bag_plan import plan_replay
+            from .tools.bag_plan import plan_replay
 
             print(json.dumps(plan_replay(json.loads(sys.argv[2]))))
         except (ValueError, OSError) as error:
@@ -49,7 +49,7 @@ def replay() -> int:
     def create() -> Any:
         if importlib.util.find_spec("rosbag2_interfaces") is None:
             raise ValueError("rosbag2 is not installed; install ros-$ROS_DISTRO-rosbag2")
-        from .replay import ReplayNode
+        from .tools.replay import ReplayNode
 
         return ReplayNode()
 
@@ -58,7 +58,7 @@ def replay() -> int:
 
 def view() -> int:
     def create() -> Any:
-        from .view import ViewNode
+        from .tools.view import ViewNode
 
         return ViewNode()
 

@@ -31,14 +31,14 @@ from ..vision.segmenter import Segmenter
 from ..vision.stream.schedule import Interrupted, wait_for_networks
 from . import READY, parameters
 from .bridge import find_converter
-from .depth import DepthInput, stamped
-from .health import ERROR, LOST, OK, STALE, Health
-from .losses import Losses
+from .health.losses import Losses
+from .health.silence import TOO_LARGE, Silence
+from .health.status import ERROR, LOST, OK, STALE, Health
+from .health.throttle import Throttle
+from .inputs.depth import DepthInput, stamped
+from .inputs.images import ImageSubscription, input_topic
 from .messages import diagnostic_message
 from .publishers import Publishers
-from .silence import TOO_LARGE, Silence
-from .subscription import ImageSubscription, input_topic
-from .throttle import Throttle
 from .worker import NewestOnlyWorker
 
 THROTTLE_SECONDS = 5.0

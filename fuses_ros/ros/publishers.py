@@ -20,7 +20,7 @@ from ..vision.depth.clouds import POINT
 from ..vision.render.outputs import as_text, output_cloud, output_image
 from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter
-from .health import OK
+from .health.status import OK
 from .messages import cloud_message, diagnostic_message, image_message
 from .parameters import QOS_OVERRIDES
 

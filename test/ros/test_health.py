@@ -1,7 +1,7 @@
 import pytest
 
-from fuses_ros.ros.health import ERROR, OK, STALE, WARN, Health
-from fuses_ros.ros.throttle import MAX_CAUSES, Throttle
+from fuses_ros.ros.health.status import ERROR, OK, STALE, WARN, Health
+from fuses_ros.ros.health.throttle import MAX_CAUSES, Throttle
 from fuses_ros.settings import NodeSettings
 from fuses_ros.vision.stream.reasons import WaitReason
 

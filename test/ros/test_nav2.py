@@ -43,7 +43,7 @@ class Robot:
         from rclpy.qos import DurabilityPolicy, QoSProfile
         from sensor_msgs.msg import CameraInfo, Image
 
-        from fuses_ros.ros.transforms import StaticTransform
+        from fuses_ros.ros.tools.transforms import StaticTransform
 
         model = pixel_classifier(
             folder / "m.onnx", size=(160, 120), description=RAW + "classes: [path, lawn, person]"

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from fuses_ros.ros.overflow import Overflow, dropped_datagrams
+from fuses_ros.ros.inputs.overflow import Overflow, dropped_datagrams
 from fuses_ros.ros.transport import allow_large_images
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -38,7 +38,7 @@ def flood(receiver):
 def test_the_drops_are_those_of_this_process_alone(receiver):
     before, lost = dropped_datagrams(), flood(receiver)
     assert dropped_datagrams() - before == lost > 0
-    code = "from fuses_ros.ros.overflow import dropped_datagrams; print(dropped_datagrams())"
+    code = "from fuses_ros.ros.inputs.overflow import dropped_datagrams; print(dropped_datagrams())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "0\n"
 
 

@@ -8,7 +8,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from fuses_ros.ros.bag_plan import plan_replay
+from fuses_ros.ros.tools.bag_plan import plan_replay
 from fuses_ros.settings import parameter_file
 
 from ..conftest import ROOT

@@ -36,8 +36,8 @@ def test_two_classes_of_one_colour_are_parted_by_an_outline():
 )
 def test_the_views_frame_stands_on_the_floor_and_not_on_a_table_or_wall(segmenter, camera):
     pytest.importorskip("rclpy")
-    from fuses_ros.ros.transforms import ground_pose
-    from fuses_ros.ros.view import lowest_plane
+    from fuses_ros.ros.tools.transforms import ground_pose
+    from fuses_ros.ros.tools.view import lowest_plane
 
     depth = camera.view([((1.5, 0, 0.3), (3, 1, 0.35)), ((6, -9, 0), (7, 9, 9))])[1]
     points = segmenter(

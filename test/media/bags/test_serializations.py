@@ -13,7 +13,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from fuses_ros.cli import main
 from fuses_ros.media.sources import open_source
-from fuses_ros.ros.bag_plan import plan_replay
+from fuses_ros.ros.tools.bag_plan import plan_replay
 from fuses_ros.settings import SensorSettings
 
 from ...graphs import pixel_classifier

@@ -19,13 +19,13 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
-from .._support.wording import counted
-from ..media.sources import Frame, open_source
-from ..settings import CameraSettings, SensorSettings
-from . import DEMO_FRAME, parameters
-from .health import OK
-from .messages import camera_info_message, diagnostic_message, image_message
-from .parameters import QOS_OVERRIDES
+from ..._support.wording import counted
+from ...media.sources import Frame, open_source
+from ...settings import CameraSettings, SensorSettings
+from .. import DEMO_FRAME, parameters
+from ..health.status import OK
+from ..messages import camera_info_message, diagnostic_message, image_message
+from ..parameters import QOS_OVERRIDES
 from .transforms import StaticTransform, ground_pose
 
 CLOCK_PERIOD = 0.025  # as `ros2 bag play --clock`

@@ -8,11 +8,11 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from ..media.bags import topics as bag_topics
-from ..media.bags.images import Bag, BagImages
-from ..media.depth.pairing import NOT_REGISTERED, DepthFault
-from ..media.frames import DepthChoice
-from ..settings import SensorSettings, read_sensor_settings
+from ...media.bags import topics as bag_topics
+from ...media.bags.images import Bag, BagImages
+from ...media.depth.pairing import NOT_REGISTERED, DepthFault
+from ...media.frames import DepthChoice
+from ...settings import SensorSettings, read_sensor_settings
 
 SET_ASIDE = "/recorded"  # the prefix for recorded topics that the node would publish too
 TRIAL_FRAMES = 15  # depth that was found automatically must pair with one of so many frames

@@ -17,10 +17,10 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 from rclpy.qos import ReliabilityPolicy
 
-from .._support.declaration import setting
-from .._support.wording import counted
-from . import parameters
-from .health import OUTCOMES
+from ..._support.declaration import setting
+from ..._support.wording import counted
+from .. import parameters
+from ..health.status import OUTCOMES
 
 # For the node's topics, so that a message is neither lost nor gone before the node is found.
 QOS = {

@@ -13,9 +13,9 @@ from typing import Any
 
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
-from ..media.codecs import rvl
-from ..media.depth.naming import NO_CAMERA, says_depth
-from ..media.depth.pairing import (
+from ...media.codecs import rvl
+from ...media.depth.naming import NO_CAMERA, says_depth
+from ...media.depth.pairing import (
     NOT_REGISTERED,
     REGISTRATION_ADVICE,
     ColorImage,
@@ -28,16 +28,16 @@ from ..media.depth.pairing import (
     pair,
     two_lenses,
 )
-from ..media.depth.registration import Camera
-from ..media.frames import nanoseconds
-from ..settings import NodeSettings
-from ..vision.depth import checked_depth
-from ..vision.result import Segmentation
-from .health import WINDOW_SECONDS
+from ...media.depth.registration import Camera
+from ...media.frames import nanoseconds
+from ...settings import NodeSettings
+from ...vision.depth import checked_depth
+from ...vision.result import Segmentation
+from ..health.losses import Losses
+from ..health.status import WINDOW_SECONDS
+from .images import input_topic
 from .input import Input
-from .losses import Losses
 from .pairing import HELD, DepthPairing
-from .subscription import input_topic
 
 
 class DepthInput:

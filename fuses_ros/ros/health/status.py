@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.wording import counted
-from ..settings import NodeSettings
-from ..vision.stream.reasons import WaitReason
+from ..._support.wording import counted
+from ...settings import NodeSettings
+from ...vision.stream.reasons import WaitReason
 
 OK, WARN, ERROR, STALE = range(4)
 WINDOW_SECONDS = 5.0

@@ -17,11 +17,11 @@ from typing import Any
 
 import numpy as np
 
-from ..media.codecs.encodings import Decoder
-from ..media.frames import nanoseconds
-from ..settings import parameter_file
-from ..vision.depth.clouds import POINT
-from .transport import allow_large_images
+from ...media.codecs.encodings import Decoder
+from ...media.frames import nanoseconds
+from ...settings import parameter_file
+from ...vision.depth.clouds import POINT
+from ..transport import allow_large_images
 
 PARTS = {
     "image": "/image",

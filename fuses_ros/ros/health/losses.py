@@ -9,9 +9,9 @@ from collections.abc import Callable
 from rclpy.qos import ReliabilityPolicy
 from rclpy.utilities import get_rmw_implementation_identifier
 
-from .health import WINDOW_SECONDS
-from .input import Input
-from .transport import large_image_cure
+from ..inputs.input import Input
+from ..transport import large_image_cure
+from .status import WINDOW_SECONDS
 
 STALL_SECONDS = 0.5  # without a turn of the executor, in which a queue can overflow
 

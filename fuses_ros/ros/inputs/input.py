@@ -12,9 +12,9 @@ from rclpy.qos_overriding_options import QoSOverridingOptions, QoSPolicyKind
 from rclpy.subscription import Subscription
 from rclpy.utilities import get_rmw_implementation_identifier
 
-from ..media.frames import nanoseconds
+from ...media.frames import nanoseconds
+from ..parameters import QOS_OVERRIDES, given_value
 from .overflow import Overflow
-from .parameters import QOS_OVERRIDES, given_value
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks, UnsupportedEventTypeError

@@ -9,9 +9,9 @@ from collections import Counter, deque
 from collections.abc import Callable
 from typing import Any
 
-from ..media.depth.pairing import Stamped, nearest
-from ..settings import NodeSettings
-from .health import WINDOW_SECONDS
+from ...media.depth.pairing import Stamped, nearest
+from ...settings import NodeSettings
+from ..health.status import WINDOW_SECONDS
 
 HELD = 30  # depth images kept, so that colour may lag a second behind at 30 Hz
 MAX_AWAITING_DEPTH = 10  # frames whose clouds are still made if their depth comes

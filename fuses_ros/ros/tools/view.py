@@ -14,9 +14,9 @@ from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2
 
-from ..vision.depth.clouds import POINT
-from ..vision.rotation import mounted_cloud, upright_cloud
-from . import view_frame
+from ...vision.depth.clouds import POINT
+from ...vision.rotation import mounted_cloud, upright_cloud
+from .. import view_frame
 from .transforms import StaticTransform, ground_pose
 
 TOPICS = "free_space", "obstacles"

@@ -7,7 +7,7 @@ from typing import Any
 from rcl_interfaces.srv import ListParameters
 from rclpy.qos import QoSCompatibility, qos_check_compatible
 
-from .._support.wording import counted
+from ..._support.wording import counted
 
 TOO_LARGE = "its images are too large for the DDS transport"
 UNANSWERED_POLLS = 2  # after which a camera's node is taken for dead

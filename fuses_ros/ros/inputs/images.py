@@ -7,7 +7,7 @@ from typing import Any
 
 from sensor_msgs.msg import CompressedImage, Image
 
-from ..settings import NodeSettings
+from ...settings import NodeSettings
 from .input import Input
 
 
