@@ -7,12 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from corpus.pairs import PAIRS, PEOPLE, RATES, Pair, Sample, dataset_of, samples, segmenter_of
 from fuses_ros.evaluation.latency import late_segmenter
 from fuses_ros.evaluation.metrics import Confusion, FlowMaps, Scorecard
 from fuses_ros.evaluation.solvers.peers import dense_crf
 from fuses_ros.evaluation.tables import Rows, number
-
-from .pairs import PAIRS, PEOPLE, RATES, Pair, Sample, dataset_of, samples, segmenter_of
 
 CRF_STEP = 8  # DenseCRF takes a second a frame, so it gets one frame in so many
 LATENCY = 3  # frames that the network takes, in the carried column

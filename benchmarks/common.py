@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -10,17 +9,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from corpus import data
 from fuses_ros.media.paths import images_in
 from fuses_ros.media.sources import read_image
 
 BONNET = "models/bonnet_cityscapes.onnx"
-
-
-def data(part: str) -> Path:
-    path = Path(os.environ.get("FUSES_TEST_DATA", "../shared"), part).resolve()
-    if not path.exists():
-        raise FileNotFoundError(f"there is no {path}; set FUSES_TEST_DATA")
-    return path
 
 
 def drive(size: tuple[int, int] = (640, 480), count: int | None = None) -> list[np.ndarray]:

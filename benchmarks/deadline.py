@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from corpus import data
 from fuses_ros import Segmenter
 from fuses_ros.evaluation.labels.datasets import open_dataset
 from fuses_ros.evaluation.metrics import Confusion
@@ -18,7 +19,7 @@ from fuses_ros.ros.tools.demo import node_process
 from fuses_ros.vision.frame import resized
 from fuses_ros.vision.network import Network
 
-from .common import BONNET, data, drive
+from .common import BONNET, drive
 from .probe import Probe, image_messages, launch_defaults, probing
 
 DEADLINES = 0, 33

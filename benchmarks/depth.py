@@ -11,6 +11,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from corpus.pairs import Pair, dataset_of, samples, segmenter_of
+from corpus.sensors import as_measured
 from fuses_ros import Segmenter
 from fuses_ros.evaluation.metrics import Confusion
 from fuses_ros.evaluation.tables import Rows, number
@@ -19,9 +21,6 @@ from fuses_ros.settings import SensorSettings
 from fuses_ros.vision.depth.clouds import POINT, class_roles, labelled_cloud, scene_of
 from fuses_ros.vision.depth.thinning import OBSTACLE, pixel_roles
 from fuses_ros.vision.render.outputs import output_cloud
-
-from .pairs import Pair, dataset_of, samples, segmenter_of
-from .sensors import as_measured
 
 # The second network is not among those that the potentials for depth were fitted with.
 INDOOR_PAIRS = (

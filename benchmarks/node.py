@@ -8,11 +8,12 @@ import time
 
 import numpy as np
 
+from corpus import data
 from fuses_ros import Segmenter
 from fuses_ros.evaluation.tables import Rows
 from fuses_ros.ros.tools.demo import node_process
 
-from .common import BONNET, data, drive, megabytes, milliseconds
+from .common import BONNET, drive, megabytes, milliseconds
 from .probe import image_messages, launch_defaults, probing
 
 SOAK_FRAMES, SOAK_WARM_UP, BAD_EVERY = 10_000, 1000, 50

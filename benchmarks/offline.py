@@ -13,6 +13,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from corpus import data
 from fuses_ros import Segmenter
 from fuses_ros.cli import main
 from fuses_ros.evaluation.labels.datasets import open_dataset
@@ -20,7 +21,7 @@ from fuses_ros.evaluation.metrics import Confusion
 from fuses_ros.evaluation.tables import Rows
 from fuses_ros.media.bags.writer import BagWriter
 
-from .common import BONNET, data, drive, milliseconds
+from .common import BONNET, drive, milliseconds
 
 FRAMES = 300  # twenty seconds at 15 Hz
 MEASURED = (

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from corpus.pairs import PAIRS
 from fuses_ros.evaluation.tables import Rows, number
 from fuses_ros.settings import POTENTIALS
 
 from .accuracy import Ours, gains, score, signed
 from .depth import INDOOR_PAIRS, WAYS, indoor_scores
-from .pairs import PAIRS
 
 
 def accuracy() -> Rows:

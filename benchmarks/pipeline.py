@@ -11,6 +11,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from corpus import data
 from fuses_ros import Segmenter
 from fuses_ros._support.extras import need
 from fuses_ros.evaluation.solvers.peers import dense_crf
@@ -23,7 +24,7 @@ from fuses_ros.vision.regions.graph import find_regions
 from fuses_ros.vision.regions.superpixels import quick_superpixel_ids, superpixel_ids
 from fuses_ros.vision.timing import STAGES
 
-from .common import BONNET, data, drive, milliseconds
+from .common import BONNET, drive, milliseconds
 
 COUNT = 1000
 

@@ -8,12 +8,13 @@ import tracemalloc
 import numpy as np
 from scipy import ndimage
 
+from corpus import data
 from fuses_ros.evaluation.solvers.peers import gco_expansion
 from fuses_ros.evaluation.tables import Rows
 from fuses_ros.mrf import METHODS, PottsMRF, load_problem, solve, warm_up
 from fuses_ros.mrf.fuses.spheres import sweep
 
-from .common import data, milliseconds
+from .common import milliseconds
 
 BUDGETS_MS = (0.2, 0.3, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 50)
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from corpus import data
 from fuses_ros.evaluation.metrics import Confusion
 from fuses_ros.evaluation.tables import Rows
 from fuses_ros.teaching.backbone import load_backbone
@@ -19,7 +20,6 @@ from fuses_ros.teaching.learner import Learner
 from fuses_ros.teaching.marks import UNMARKED
 
 from .clicks import Labelled, simulated_clicks
-from .common import data
 
 FOREST_PIXELS = 100_000  # at most, drawn at random from whole frames
 FOREST_STRIDE = 4  # it is scored on one in so many rows and columns, to save time

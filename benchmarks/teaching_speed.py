@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from corpus import data
 from fuses_ros import Segmenter
 from fuses_ros.evaluation.tables import Rows
 from fuses_ros.teaching.backbone import load_backbone
@@ -21,7 +22,7 @@ from fuses_ros.teaching.project import Project
 from fuses_ros.teaching.server import PageServer, listen
 from fuses_ros.teaching.session import Session
 
-from .common import data, milliseconds
+from .common import milliseconds
 from .deadline import Clips, running_node
 from .probe import launch_defaults
 from .teaching import PLACES, Lesson

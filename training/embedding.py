@@ -19,7 +19,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from benchmarks.pairs import PAIRS, dataset_of
+from corpus.pairs import PAIRS, dataset_of
 from fuses_ros.settings import POTENTIALS
 from fuses_ros.vision.regions.embedding import INPUT_SIZE, MEAN, SPREAD, STRIDE
 

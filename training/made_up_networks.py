@@ -5,8 +5,8 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from benchmarks.pairs import Sample
-from benchmarks.sensors import smooth_noise
+from corpus.pairs import Sample
+from corpus.sensors import smooth_noise
 from fuses_ros.vision.grid.scores import Scores
 
 from .rendering import Scene

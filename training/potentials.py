@@ -21,7 +21,7 @@ import cv2
 import numpy as np
 import torch
 
-from benchmarks.pairs import INTRINSICS, PAIRS
+from corpus.pairs import INTRINSICS, PAIRS
 from fuses_ros.settings import POTENTIALS
 from fuses_ros.vision.regions import embedding
 

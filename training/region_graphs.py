@@ -7,8 +7,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from benchmarks.pairs import Pair, Sample, dataset_of, samples, segmenter_of
-from benchmarks.sensors import as_measured
+from corpus.pairs import Pair, Sample, dataset_of, samples, segmenter_of
+from corpus.sensors import as_measured
 from fuses_ros.evaluation.metrics import Confusion
 from fuses_ros.media.synthetic import SyntheticDrive
 from fuses_ros.settings import Settings

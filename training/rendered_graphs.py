@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from benchmarks.sensors import as_measured, smooth_noise
+from corpus.sensors import as_measured, smooth_noise
 
 from .made_up_networks import MadeUpNetwork
 from .region_graphs import CLEAN_SHARE, RegionGraph, graph_of

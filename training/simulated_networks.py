@@ -11,8 +11,8 @@ import dataclasses
 import cv2
 import numpy as np
 
-from benchmarks.pairs import Sample
-from benchmarks.sensors import smooth_noise
+from corpus.pairs import Sample
+from corpus.sensors import smooth_noise
 from fuses_ros.evaluation.labels.datasets import Dataset
 from fuses_ros.vision.grid.placement import to_cells
 from fuses_ros.vision.network import Network

@@ -74,7 +74,7 @@ def test_a_pickle_with_an_old_path_opens():
 
 
 def test_nothing_of_ours_imports_an_old_name():
-    folders = "fuses_ros", "benchmarks", "training", "launch", "test"
+    folders = "fuses_ros", "benchmarks", "corpus", "training", "launch", "test"
     for path in (path for folder in folders for path in (ROOT / folder).rglob("*.py")):
         if path.parent.name == "_compat" or path == ROOT / "fuses_ros/__init__.py":
             continue

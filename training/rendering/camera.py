@@ -7,7 +7,7 @@ import functools
 import cv2
 import numpy as np
 
-from benchmarks.sensors import smooth_noise
+from corpus.sensors import smooth_noise
 
 from .materials import LEVELS, TILE, atlas, fractal, log_uniform
 from .stage import FARTHEST, SIZE, Stage

@@ -23,7 +23,7 @@ from fuses_ros.vision.grid.placement import Axis, Placement
 from fuses_ros.vision.grid.scores import Scores
 from fuses_ros.vision.presets import DefaultPreset
 
-from .common import data
+from . import data
 
 CACHE = Path(__file__).parents[1] / "build" / "scores"
 FITTED_CLIPS = ("bmx-trees", "cows", "drift-straight")
