@@ -16,11 +16,11 @@ from corpus.sensors import as_measured
 from fuses_ros import Segmenter
 from fuses_ros.evaluation.metrics import Confusion
 from fuses_ros.evaluation.tables import Rows, number
+from fuses_ros.mapping.clouds import POINT, class_roles, labelled_cloud, scene_of
+from fuses_ros.mapping.maker import CloudMaker
+from fuses_ros.mapping.thinning import OBSTACLE, pixel_roles
 from fuses_ros.media.synthetic import SyntheticDrive
 from fuses_ros.settings import SensorSettings
-from fuses_ros.vision.depth.clouds import POINT, class_roles, labelled_cloud, scene_of
-from fuses_ros.vision.depth.thinning import OBSTACLE, pixel_roles
-from fuses_ros.vision.render.outputs import output_cloud
 
 # The second network is not among those that the potentials for depth were fitted with.
 INDOOR_PAIRS = (
@@ -129,6 +129,7 @@ def cost() -> Rows:
         np.empty((480, 640), POINT),
         SensorSettings(drivable_classes=("road", "sidewalk")),
     )
+    maker = CloudMaker()
     for index in range(60):
         bgr, _, metres = drive.view(index / 15)
         depth, outputs = as_measured(metres, rng), color.network.run(bgr)
@@ -142,8 +143,7 @@ def cost() -> Rows:
         with timed("`~/points`, besides that"):
             labelled_cloud(result, color.colors, cloud)
         with timed("`~/obstacles` and `~/free_space`, besides that"):
-            for topic in ("obstacles", "free_space"):
-                output_cloud(topic, result, color, street)
+            maker(result, color, street, ("obstacles", "free_space"))
     cv2.setNumThreads(threads)
     medians = {name: float(np.median(values)) for name, values in times.items()}
     alone, with_depth = list(medians.values())[:2]

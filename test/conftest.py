@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 # The files that are for non-commercial use.
 RESTRICTED = "starter.onnx", "embedding.onnx", "parameters.npz", "depth_parameters.npz"
 # What `colcon test` runs: the installed node and its launch files, with no extra package.
-COLCON_TESTS = ["mrf/test_solver.py", "vision/depth/test_obstacles.py", "ros/test_launch.py"]
+COLCON_TESTS = ["mrf/test_solver.py", "mapping/test_obstacles.py", "ros/test_launch.py"]
 COLCON_TESTS += ["ros/test_images.py::test_every_output_equals_the_segmenters", "ros/test_depth.py"]
 
 

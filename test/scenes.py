@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fuses_ros.mapping.maker import CloudMaker
+
 PATH, LAWN, THING = range(3)  # `pixel_classifier` gives these to red, green and blue
 SIZE = 320, 240
 
@@ -54,3 +56,8 @@ class Camera(NamedTuple):
 def painted(labels):
     """The BGR image that `pixel_classifier` gives these labels."""
     return np.uint8(40 + 190 * np.eye(3)[::-1])[labels]
+
+
+def cloud_of(topic, result, segmenter, settings):
+    """One cloud of a frame that has no past."""
+    return CloudMaker()(result, segmenter, settings, [topic])[topic]

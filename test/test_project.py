@@ -21,15 +21,17 @@ from .conftest import ROOT
 # Modules at the top of the package are helpers that any layer may use, and that use no layer.
 MAY_IMPORT = {
     "mrf": set(),
-    "media": set(),
+    "geometry": set(),
+    "media": {"geometry"},
     "vision": {"mrf"},
+    "mapping": {"mrf", "geometry", "vision"},
     "evaluation": {"mrf", "vision", "media"},
     "teaching": {"vision", "media", "evaluation"},
-    "offline": {"vision", "media"},
-    "ros": {"vision", "media"},
-    "_compat": {"mrf", "vision", "media", "evaluation", "offline", "ros"},
-    "cli": {"mrf", "vision", "media", "evaluation", "teaching", "offline", "ros"},
+    "offline": {"geometry", "vision", "mapping", "media"},
+    "ros": {"geometry", "vision", "mapping", "media"},
 }
+MAY_IMPORT["cli"] = set(MAY_IMPORT)
+MAY_IMPORT["_compat"] = set(MAY_IMPORT) - {"cli", "teaching"}
 PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from ..geometry import registration
     from ..media.codecs import rvl
-    from ..media.depth import registration
     from ..vision.precompile import compile_kernels
 
     compile_kernels()

@@ -114,7 +114,7 @@ def run(args: argparse.Namespace) -> None:
 def _without_ros(
     segmenter: Any, source: Any, limit: int | None, comparison: Any
 ) -> Generator[Any, None, None]:
-    from ..vision.depth.clouds import labelled_cloud
+    from ..mapping.clouds import labelled_cloud
 
     for index, frame in enumerate(itertools.islice(source, limit)):
         began = time.perf_counter()

@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from .._support.files import to_json
+from ..mapping.maker import CloudMaker
 from ..media.depth.cloud_files import write_pcd
 from ..media.sources import Frame, Source
 from ..media.writing import write_image
 from ..settings import CLOUD_TOPICS, IMAGE_TOPICS, NodeSettings
-from ..vision.render.outputs import as_text, output_cloud, output_image
+from ..vision.render.outputs import as_text, output_image
 from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter
 from .plan import Choices, UniqueNames
@@ -32,7 +33,7 @@ def write_files(
     folder: Path, source: Source, label: Labeller, segmenter: Segmenter, choices: Choices
 ) -> None:
     folder.mkdir()
-    unique = UniqueNames()
+    unique, clouds = UniqueNames(), _cloud_maker(segmenter, choices)
     if unwritten := [n for n in choices.topics if n in IMAGE_TOPICS and n not in Choices.topics]:
         source.notes.append(
             f"{', '.join(unwritten)}: written only for a bag; --overlay gives a video to look at"
@@ -41,8 +42,7 @@ def write_files(
         for frame in source:
             result, name = label(frame), f"{unique(Path(frame.name).stem)}.png"
             write_image(folder / name, result.labels)
-            for topic in choices.clouds * result.has_points:
-                cloud = output_cloud(topic, result, segmenter, choices.sensor)
+            for topic, cloud in clouds(result).items():
                 write_pcd((folder / name).with_suffix(f".{topic}.pcd"), cloud)
             seconds = None if frame.time_ns is None else frame.time_ns / 1e9
             write_row({"file": name, "source": frame.name, "stamp": seconds, **result.stats()})
@@ -57,7 +57,7 @@ def write_bag(
     kept = set(source.bag.topics) - OWN_TOPICS if choices.keep_topics else set()
     notes, count = {"model": segmenter.network.path.name, "image_topic": source.topic}, 0
     with BagWriter(folder, notes) as bag:
-        copied = None
+        copied, clouds = None, _cloud_maker(segmenter, choices)
         for message, frame in source.with_messages(kept | {source.topic}):
             if message[0].name in kept and message is not copied:
                 bag.copy(copied := message, source.bag.ros1)
@@ -73,13 +73,26 @@ def write_bag(
                 if name in IMAGE_TOPICS and (name != "network_labels" or result.network_is_new):
                     image = output_image(name, frame.bgr, result, segmenter, NodeSettings())
                     bag.image(f"{NODE}/{name}", time, header, *image)
-            for name in choices.clouds * result.has_points:
-                cloud = output_cloud(name, result, segmenter, choices.sensor)
+            for name, cloud in clouds(result).items():
                 bag.cloud(f"{NODE}/{name}", time, header, cloud)
             count += 1
             values = as_text({**result.stats(), "published": count, "dropped": 0})
             bag.stats(f"{NODE}/stats", time, header, NODE, result.solution.status, values)
     source.problems += bag.problems
+
+
+def _cloud_maker(
+    segmenter: Segmenter, choices: Choices
+) -> Callable[[Segmentation], dict[str, Any]]:
+    maker = CloudMaker()
+
+    def clouds(result: Segmentation) -> dict[str, Any]:
+        if not result.has_points:
+            return {}
+        made = maker(result, segmenter, choices.sensor, choices.clouds)
+        return {topic: made[topic] for topic in choices.clouds}
+
+    return clouds
 
 
 @contextmanager

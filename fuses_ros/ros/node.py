@@ -20,11 +20,11 @@ from std_msgs.msg import Header
 
 from .._kernels.progress import compile_progress
 from .._support.declaration import checked, declared
+from ..mapping.clouds import obstacle_table
 from ..media.codecs.encodings import Decoder
 from ..media.depth.pairing import DepthFault, Stamped
 from ..media.frames import FrameClock
 from ..settings import NodeSettings, Settings
-from ..vision.depth.clouds import obstacle_table
 from ..vision.render.outputs import as_text
 from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter

@@ -14,10 +14,11 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
+from ..mapping.clouds import POINT
+from ..mapping.maker import CloudMaker
 from ..media.frames import nanoseconds
 from ..settings import CLOUD_TOPICS, IMAGE_TOPICS, NodeSettings
-from ..vision.depth.clouds import POINT
-from ..vision.render.outputs import as_text, output_cloud, output_image
+from ..vision.render.outputs import as_text, output_image
 from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter
 from .health.status import OK
@@ -29,7 +30,7 @@ class Publishers:
     """All are reliable, which subscribers of either reliability can hear."""
 
     def __init__(self, node: Any):
-        self._node = node
+        self._node, self._maker = node, CloudMaker()
 
         def publisher(kind: Any, topic: str, depth: int = 5) -> Any:
             return node.create_publisher(
@@ -91,7 +92,7 @@ class Publishers:
         """Publish each cloud that somebody listens to. Any thread may call it."""
         for topic in ("free_space", "obstacles"):
             if self._clouds[topic].get_subscription_count():
-                points = output_cloud(topic, result, segmenter, style)
+                points = self._maker(result, segmenter, style, [topic])[topic]
                 self._clouds[topic].publish(cloud_message(header, points))
                 if not (
                     style.drivable_classes or (topic == "obstacles" and style.obstacle_classes)
@@ -106,7 +107,7 @@ class Publishers:
                 if len(self._cloud_memory) != (size := result.labels.size * POINT.itemsize):
                     self._cloud_memory = array.array("B", bytes(size))
                 points = np.frombuffer(self._cloud_memory, POINT).reshape(result.labels.shape)
-                output_cloud("points", result, segmenter, style, points)
+                self._maker(result, segmenter, style, ["points"], points)
                 self._clouds["points"].publish(cloud_message(header, points, self._cloud_memory))
 
     def camera_info(self, info: Any, header: Any = None) -> None:

@@ -20,7 +20,6 @@ from .._kernels.jit import interruptible
 from .._support.declaration import checked
 from ..mrf import solve
 from ..settings import Settings
-from .depth.clouds import warm_up_clouds
 from .frame import checked_image
 from .grid.scores import CostGrid, Scores, checked_scores
 from .mask import Mask, read_mask
@@ -172,7 +171,7 @@ class Segmenter:
     def warm_up(self, depth: bool = False) -> None:
         """Load or compile the kernels, so that the first real frame is as fast as the rest.
 
-        Those for depth and for point clouds are included if `depth` is set.
+        Those for depth and for `points` are included if `depth` is set.
         """
         image = np.random.default_rng(0).integers(0, 256, (96, 128, 3), dtype=np.uint8)
         count = min(self.settings.superpixels, 100)  # large enough to be found at half the size
@@ -190,7 +189,7 @@ class Segmenter:
             return
         for kind in (np.uint16, np.float32):
             result = trial(image, None, scores, np.full((96, 128), 900, kind), (99, 99, 64, 48))
-            warm_up_clouds(result, self.colors)
+            _ = result.points
 
     def _next_frame(
         self,

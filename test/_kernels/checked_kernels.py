@@ -11,11 +11,11 @@ import pytest
 import fuses_ros
 from fuses_ros import Segmenter
 from fuses_ros._kernels import simd
+from fuses_ros.mapping.maker import CloudMaker
 from fuses_ros.media.synthetic import SyntheticDrive
 from fuses_ros.mrf import METHODS, PottsMRF, solve, warm_up
 from fuses_ros.settings import CLOUD_TOPICS, SensorSettings
 from fuses_ros.vision.grid.scores import Scores
-from fuses_ros.vision.render.outputs import output_cloud
 
 SIZES = [(1, 1), (2, 50), (51, 2), (7, 9), (33, 17), (97, 71), (203, 151), (641, 479), (1283, 723)]
 ACCESSES = {simd.load, simd.store, simd.load_int32, simd.add_int32}
@@ -56,8 +56,10 @@ def run_streams():
             solution = result.solution
             assert solution.energy == pytest.approx(result.problem.energy(solution.labels))
             assert solution.lower_bound <= solution.energy
-            for topic in CLOUD_TOPICS if camera else ():
-                output_cloud(topic, result, segmenter, SensorSettings(drivable_classes=("0",)))
+            if camera:
+                CloudMaker()(
+                    result, segmenter, SensorSettings(drivable_classes=("0",)), CLOUD_TOPICS
+                )
         segmenter.with_settings(preset="paper", superpixel_method="slic")(bgr, None, scores)
     for width, height in SIZES:  # with the network's own input and output
         starter(cv2.resize(scene, (width, height)))

@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from fuses_ros.cli.arguments import add_dataset, add_settings, chosen_dataset
+from fuses_ros.mapping.clouds import POINT
 from fuses_ros.media.depth.folder import calibration_text
 from fuses_ros.media.synthetic import SyntheticDrive
-from fuses_ros.vision.depth.clouds import POINT
 
 from ..evaluation.folders import write_labelled
 from ..graphs import RAW, pixel_classifier

@@ -6,8 +6,8 @@ import pytest
 from PIL import Image
 
 from fuses_ros import Segmenter
+from fuses_ros.mapping.clouds import obstacle_cloud
 from fuses_ros.settings import NodeSettings
-from fuses_ros.vision.depth.clouds import obstacle_cloud
 from fuses_ros.vision.mask import read_mask
 from fuses_ros.vision.render.outputs import output_image
 

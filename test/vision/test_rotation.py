@@ -14,11 +14,10 @@ from fuses_ros.settings import SensorSettings
 from fuses_ros.vision.depth.image import Depth
 from fuses_ros.vision.grid.placement import Axis, Placement
 from fuses_ros.vision.grid.scores import Scores
-from fuses_ros.vision.render.outputs import output_cloud
 from fuses_ros.vision.rotation import as_mounted, mounted_scores, upright, upright_depth
 
 from ..evaluation.folders import write_labelled
-from ..scenes import Camera, painted
+from ..scenes import Camera, cloud_of, painted
 from .depth.test_depth import scores_of
 
 TURNS = [90, 180, 270, -90]
@@ -138,7 +137,7 @@ def test_the_ground_is_found_and_the_clouds_stay_in_the_cameras_frame(segmenter,
     np.testing.assert_allclose(found.points[..., 2], seen(depth, rotate))
 
     def cloud(topic, result):
-        return output_cloud(topic, result, segmenter, SensorSettings(drivable_classes=("road",)))
+        return cloud_of(topic, result, segmenter, SensorSettings(drivable_classes=("road",)))
 
     for topic in "obstacles", "free_space":
         points = camera.in_world(cloud(topic, found))

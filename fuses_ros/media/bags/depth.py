@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...geometry.registration import Camera, register
 from ...intrinsics import calibration_arrays
 from ...settings import SensorSettings
 from ..depth.decoding import decode_depth, scaled
@@ -27,7 +28,6 @@ from ..depth.pairing import (
     nearest,
     same_frame,
 )
-from ..depth.registration import Camera, register
 from ..frames import DepthChoice, Frame, nanoseconds
 from . import realsense
 from . import topics as bag_topics

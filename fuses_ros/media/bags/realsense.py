@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...geometry.transforms import matrix, transform_numbers
 from .reader import BagReader
-from .transforms import matrix, transform_numbers
 
 _TOPIC = re.compile(r"(/device_[0-9]+/sensor_[0-9]+)/(\w+?)_[0-9]+(?=/image/data)")
 

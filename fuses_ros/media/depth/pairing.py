@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._support.limits import MAX_PIXELS
+from ...geometry.registration import Camera, same_view
 from ...intrinsics import Intrinsics, from_camera_info, same_aspect
 from ...settings import SensorSettings
 from .decoding import decode_depth, scaled
 from .naming import says_rectified, says_registered
-from .registration import Camera, same_view
 
 REGISTRATION_ADVICE = (
     "use the driver's aligned depth (RealSense: align_depth.enable:=true; OAK-D: "

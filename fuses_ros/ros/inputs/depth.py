@@ -13,6 +13,7 @@ from typing import Any
 
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
+from ...geometry.registration import Camera
 from ...media.codecs import rvl
 from ...media.depth.naming import NO_CAMERA, says_depth
 from ...media.depth.pairing import (
@@ -28,7 +29,6 @@ from ...media.depth.pairing import (
     pair,
     two_lenses,
 )
-from ...media.depth.registration import Camera
 from ...media.frames import nanoseconds
 from ...settings import NodeSettings
 from ...vision.depth import checked_depth

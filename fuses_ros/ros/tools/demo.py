@@ -17,10 +17,10 @@ from typing import Any
 
 import numpy as np
 
+from ...mapping.clouds import POINT
 from ...media.codecs.encodings import Decoder
 from ...media.frames import nanoseconds
 from ...settings import parameter_file
-from ...vision.depth.clouds import POINT
 from ..transport import allow_large_images
 
 PARTS = {

@@ -14,7 +14,7 @@ from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2
 
-from ...vision.depth.clouds import POINT
+from ...mapping.clouds import POINT
 from ...vision.rotation import mounted_cloud, upright_cloud
 from .. import view_frame
 from .transforms import StaticTransform, ground_pose

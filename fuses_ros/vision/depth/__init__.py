@@ -1,7 +1,6 @@
-"""Geometry from a depth image: a `guide` for the superpixels, the regions' `surfaces`, and the
-`ground`, `points` and `thinning` of the `clouds`.
+"""Geometry from a depth image: a `guide` for the superpixels, the regions' `surfaces`, `points`.
 
-Of `vision`, it imports `grid`, `regions` and `rotation`.
+Of `vision`, it imports `grid` and `regions`.
 """
 
 from .image import Depth, checked_depth

@@ -6,10 +6,10 @@ import pytest
 
 from fuses_ros.evaluation.metrics import Confusion
 from fuses_ros.intrinsics import Intrinsics
+from fuses_ros.mapping.clouds import labelled_cloud, obstacle_cloud, obstacle_table
 from fuses_ros.media.synthetic import SyntheticDrive
 from fuses_ros.settings import SensorSettings
 from fuses_ros.vision.depth import checked_depth
-from fuses_ros.vision.depth.clouds import labelled_cloud, obstacle_cloud, obstacle_table
 from fuses_ros.vision.depth.image import inverse_depth
 from fuses_ros.vision.depth.surfaces import find_surfaces
 from fuses_ros.vision.grid.scores import Scores

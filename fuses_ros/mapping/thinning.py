@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.jit import inlined, kernel
+from .._kernels.jit import inlined, kernel
+from ..vision.depth.image import Depth
+from ..vision.depth.points import Readings, metres
 from .ground import Ground, height_above, tolerance
-from .image import Depth
-from .points import Readings, metres
 
 # What a class is to a robot, and so what a pixel is. Sky is far, but for false readings.
 NEITHER, OBSTACLE, FREE, SKY = range(4)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..._kernels.jit import kernel
-from ...intrinsics import Intrinsics, pixel_rays
+from .._kernels.jit import kernel
+from ..intrinsics import Intrinsics, pixel_rays
 
 MAX_RESULT_PIXELS = 1280 * 720  # for a larger colour image, unless the depth has more
 MAX_SLOPE = 4.0  # of x / z and y / z: 76° from the optical axis

@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-import dataclasses
 import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._kernels.jit import kernel
-from ..._support.yaml_file import match, plain
-from ...settings import SensorSettings
-from ..rotation import mounted_cloud, upright, upright_depth
+from .._kernels.jit import kernel
+from .._support.yaml_file import match, plain
+from ..settings import SensorSettings
+from ..vision.depth.image import Depth
+from ..vision.depth.points import Readings, frame_readings, metres
+from ..vision.rotation import mounted_cloud, upright, upright_depth
 from .ground import find_ground
-from .image import Depth
-from .points import Readings, frame_readings, metres
 from .thinning import FREE, NEITHER, OBSTACLE, SKY, Scene, thinned_pixels
 
 if TYPE_CHECKING:
-    from ..result import Segmentation
+    from ..vision.result import Segmentation
 
 # `rgb` is the class's colour. As PCL and RViz have it, its bits are 0x00RRGGBB, called a float.
 POINT = np.dtype(
@@ -109,16 +108,8 @@ def obstacle_table(classes: Sequence[str], settings: SensorSettings) -> np.ndarr
     return class_roles(classes, settings) == OBSTACLE
 
 
-def warm_up_clouds(result: Segmentation, colors: np.ndarray) -> None:
-    """Load the kernels of every cloud, for depth and labels of this result's types."""
-    labelled_cloud(result, colors)
-    assert result.depth
-    rows = np.arange(len(result.labels))[:, None] + np.zeros(result.labels.shape[1])
-    floor = 60 / (rows + 10) / result.depth.metres_per_unit
-    depth = result.depth._replace(values=floor.astype(result.depth.values.dtype))
-    thinned_clouds(
-        dataclasses.replace(result, depth=depth), colors, np.full(len(colors), FREE), 0.1
-    )
+def warm_up_clouds() -> None:
+    """Load or compile the kernels of every cloud."""
 
 
 def _scene(depth: Depth, labels: np.ndarray, roles: np.ndarray) -> Scene:

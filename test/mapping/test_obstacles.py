@@ -6,10 +6,9 @@ import pytest
 
 from fuses_ros import Segmenter
 from fuses_ros.settings import SensorSettings
-from fuses_ros.vision.render.outputs import output_cloud
 
-from ...scenes import LAWN, PATH, THING, Camera, painted
-from .test_depth import scores_of
+from ..scenes import LAWN, PATH, THING, Camera, cloud_of, painted
+from ..vision.depth.test_depth import scores_of
 
 ROAD, TREE, CAR, SKY = 3, 5, 8, 0  # the starter's classes, for the scenes' own
 ON_THE_ROAD = SensorSettings(drivable_classes=("road",))
@@ -21,7 +20,7 @@ def clouds(segmenter, camera, labels, depth, classes=(ROAD, TREE, CAR), settings
     scores = scores_of(np.array(classes)[labels], 12.0)
     result = segmenter(painted(labels), None, scores, depth, camera.intrinsics)
     topics = "obstacles", "free_space"
-    return [camera.in_world(output_cloud(topic, result, segmenter, settings)) for topic in topics]
+    return [camera.in_world(cloud_of(topic, result, segmenter, settings)) for topic in topics]
 
 
 def noisy(depth, seed=0):
@@ -120,9 +119,9 @@ def test_a_real_sky_leaves_the_pavement_free(shared):
     )
     result = segmenter(bgr, depth=depth, intrinsics=(920, 920, 640, 360))
     settings = SensorSettings(drivable_classes=("sidewalk",))
-    cloud = output_cloud("obstacles", result, segmenter, settings)
+    cloud = cloud_of("obstacles", result, segmenter, settings)
     assert not ((cloud["label"] == segmenter.classes.index("sky")) & (cloud["z"] < 10)).any()
-    assert len(output_cloud("free_space", result, segmenter, settings)) > 2000
+    assert len(cloud_of("free_space", result, segmenter, settings)) > 2000
 
 
 def test_a_small_thing_that_stands_apart_keeps_its_class(segmenter):

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..._kernels.jit import inlined, kernel
-from .points import Readings, metres
+from .._kernels.jit import inlined, kernel
+from ..vision.depth.points import Readings, metres
 
 COLUMNS = 80  # of cells, about
 MOST_TILT = math.radians(65)  # between the ground's up and the image's
