@@ -53,5 +53,6 @@ ifdef ROS_DISTRO
 	$(PYTHON) tools/system_venv.py $(VENV) $*
 else
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(if $(filter test bench,$*),-$(BIN)/python tools/tf2_msgs_wheel.py)
 endif
 	touch $@

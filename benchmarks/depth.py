@@ -16,9 +16,11 @@ from corpus.sensors import as_measured
 from fuses_ros import Segmenter
 from fuses_ros.evaluation.metrics import Confusion
 from fuses_ros.evaluation.tables import Rows, number
-from fuses_ros.mapping.clouds import POINT, class_roles, labelled_cloud, scene_of
-from fuses_ros.mapping.maker import CloudMaker
-from fuses_ros.mapping.thinning import OBSTACLE, pixel_roles
+from fuses_ros.mapping.clouds import POINT, labelled_cloud
+from fuses_ros.mapping.maker import CloudMaker, Survey, warm_up_clouds
+from fuses_ros.mapping.rays import with_a_free_way
+from fuses_ros.mapping.roles import FREE, OBSTACLE, class_roles, pixel_roles
+from fuses_ros.mapping.thinning import Picks, thinned
 from fuses_ros.media.synthetic import SyntheticDrive
 from fuses_ros.settings import SensorSettings
 
@@ -91,24 +93,38 @@ def obstacles() -> Rows:
     drivable = floor[dataset.from_model[: len(segmenter.classes)]]
     names = tuple(np.array(segmenter.classes)[drivable].tolist())
     roles = class_roles(segmenter.classes, SensorSettings(drivable_classes=names))
-    counts = np.zeros((2, 2, 2, 2))  # by depth, by rule, by the truth, and whether it is marked
+    counts = np.zeros((2, 3, 2, 2))  # by depth, by rule, by the truth, and whether it is held back
     for bgr, truth, scores, _, depth, intrinsics in samples(pair, dataset):
         assert depth is not None
         labelled = truth < len(dataset.classes)
         for by_rule, given in zip(counts, (depth, as_measured(depth, rng)), strict=True):
             result = segmenter(bgr, None, scores, given, intrinsics)
-            by_class = ~drivable[result.labels]
-            assert result.depth
-            found = pixel_roles(scene_of(result, roles), result.depth)
-            with_ground = by_class | (found == OBSTACLE)
-            for count, marked in zip(by_rule, (by_class, with_ground), strict=True):
+            by_class, survey = ~drivable[result.labels], CloudMaker().survey(result, roles)
+            found = pixel_roles(survey.scene, survey.depth)
+            is_marked = by_class | (found == OBSTACLE)
+            if survey.rays:
+                is_marked.flat[survey.rays.marks.pixels] = True
+            held = by_class, is_marked, ~_free_pixels(survey, found)
+            for count, marked in zip(by_rule, held, strict=True):
                 np.add.at(count, (1 * floor[truth[labelled]], 1 * marked[labelled]), 1)
     shares = 100 * counts / counts.sum(3, keepdims=True)
-    rows = [["Depth", "Marked by", "Obstacle pixels taken for floor %", "Floor pixels marked %"]]
+    rows = [["Depth", "Held back as", "Obstacle pixels let through %", "Floor pixels held back %"]]
     for way, of_depth in zip(("as stored", WAYS[3]), shares, strict=True):
-        for rule, share in zip(("class", "class and height"), of_depth, strict=True):
+        rules = "an obstacle by class", "by class and height", "not free space"
+        for rule, share in zip(rules, of_depth, strict=True):
             rows.append([way, rule, number(share[0, 0]), number(share[1, 1])])
     return rows
+
+
+def _free_pixels(survey: Survey, roles: np.ndarray) -> np.ndarray:
+    """A bool image of the pixels that `~/free_space` would hold, were it not thinned."""
+    is_free = np.zeros(roles.shape, bool)
+    if survey.rays and not survey.doubt:
+        pixels, readings = np.flatnonzero(roles == FREE).astype(np.int32), survey.scene.readings
+        free = Picks(pixels, readings.values.take(pixels) * readings.metres_per_unit)
+        obstacles, _ = thinned(survey.scene, survey.depth, 0.05, survey.rays.marks)
+        is_free.flat[pixels] = with_a_free_way(survey.scene, survey.rays, free, obstacles)
+    return is_free
 
 
 def cost() -> Rows:
@@ -124,6 +140,7 @@ def cost() -> Rows:
     threads, color = cv2.getNumThreads(), Segmenter(threads=1)
     cv2.setNumThreads(1)
     color.warm_up(depth=True)
+    warm_up_clouds(color)
     both, drive, rng = color.with_settings(), SyntheticDrive(), np.random.default_rng(0)
     cloud, street = (
         np.empty((480, 640), POINT),

@@ -80,6 +80,11 @@
     # The depth's unit in metres or, if above 1, its units in a metre: 5000 for TUM, 256 for KITTI.
     # 0: as the recording says, or else millimetres for 16 bits and metres for floats.
     depth_scale: 0.0
+    # Of the images' frame. optical has z ahead; body has x ahead and z up, as Gazebo's has. auto:
+    # as the transforms show, or else optical. One of auto, optical, body.
+    camera_axes: auto
+    # The robot's frame, with z up. Empty: base_footprint, or else base_link.
+    base_frame: ""
     # Configure and activate without a lifecycle manager.
     autostart: true
     # compressed subscribes to image/compressed. One of raw, compressed.

@@ -1,6 +1,9 @@
 # Stock Nav2 keeps off whatever `~/obstacles` holds, even a lawn that is as flat as the path, and
 # forgets it once `~/free_space` shows the ground there. Merge this into your Nav2 parameters, and
-# set the node's `drivable_classes`. See docs/depth.md.
+# set the node's `drivable_classes`. See docs/nav2.md.
+#
+# Keep `expected_update_rate`, which is in seconds. The node sends no cloud when it cannot see, and
+# after so long without one Nav2 neither plans nor drives.
 local_costmap:
   local_costmap:
     ros__parameters:
@@ -18,6 +21,7 @@ local_costmap:
         fuses:
           topic: /fuses/obstacles
           data_type: PointCloud2
+          expected_update_rate: 1.0
           min_obstacle_height: -0.5
           max_obstacle_height: 2.0
           marking: true
@@ -27,6 +31,7 @@ local_costmap:
         fuses_free_space:
           topic: /fuses/free_space
           data_type: PointCloud2
+          expected_update_rate: 1.0
           min_obstacle_height: -0.5
           max_obstacle_height: 2.0
           marking: false
@@ -58,6 +63,7 @@ global_costmap:
         fuses:
           topic: /fuses/obstacles
           data_type: PointCloud2
+          expected_update_rate: 1.0
           min_obstacle_height: -0.5
           max_obstacle_height: 2.0
           marking: true
@@ -67,6 +73,7 @@ global_costmap:
         fuses_free_space:
           topic: /fuses/free_space
           data_type: PointCloud2
+          expected_update_rate: 1.0
           min_obstacle_height: -0.5
           max_obstacle_height: 2.0
           marking: false

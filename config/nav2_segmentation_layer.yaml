@@ -15,7 +15,7 @@ local_costmap:
           labels_topic: /fuses/label_info
           pointcloud_topic: /fuses/points
           observation_persistence: 0.0
-          expected_update_rate: 0.0
+          expected_update_rate: 1.0
           min_obstacle_distance: 0.3
           max_obstacle_distance: 5.0
           tile_map_decay_time: 5.0
@@ -66,7 +66,7 @@ global_costmap:
           labels_topic: /fuses/label_info
           pointcloud_topic: /fuses/points
           observation_persistence: 0.0
-          expected_update_rate: 0.0
+          expected_update_rate: 1.0
           min_obstacle_distance: 0.3
           max_obstacle_distance: 5.0
           tile_map_decay_time: 5.0

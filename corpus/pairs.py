@@ -109,7 +109,9 @@ def dataset_of(pair: Pair, folder: Path) -> Dataset:
         mapping = (folder if pair.data == "davis" else root) / pair.mapping
     classes = "camvid" if pair.data == "camvid" else str(root / "classes.yaml")
     dataset = open_dataset(folder, segmenter_of(pair.model).classes, None, classes, mapping)
-    depth = find_depth_folder([dataset.pairs[0][0]], None, INTRINSICS.get(pair.data))
+    depth = find_depth_folder(
+        [image for image, _ in dataset.pairs], None, INTRINSICS.get(pair.data)
+    )
     return dataclasses.replace(dataset, depth=depth)
 
 

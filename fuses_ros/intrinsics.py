@@ -30,6 +30,9 @@ MODEL_ALIASES = {
 USUAL_FIELD_OF_VIEW = math.radians(65)  # across the image
 ASPECT_TOLERANCE = 0.02  # by which two images of one view may differ in width over height
 SIZE_TOLERANCE = 2  # pixels by which two programs may round a rectified region differently
+# Shares of half the image, by which a principal point may miss the middle: across or down alone,
+# and both ways at once, as a change of size has it. 848x480 against 640x480 is 0.245 across.
+OFF_CENTRE, OFF_CENTRE_BOTH = (0.23, 0.3), 0.15
 
 
 class Intrinsics(NamedTuple):
@@ -136,6 +139,26 @@ def from_camera_info(info: Any, width: int, height: int, rectified: bool = False
             )
         found = found.scaled(width / size[0], height / size[1])
     return checked_intrinsics(found)
+
+
+def check_calibration_size(info: Any, width: int, height: int) -> None:
+    """Refuse a CameraInfo, for an image of this size, whose principal point shows another size.
+
+    A lens's axis passes near the middle of its sensor. A crop moves it, and says so in `roi`.
+    """
+    _, k, _, p = calibration_arrays(info)
+    (cx, cy), size = (k[2], k[5]) if k[0] else (p[2], p[6]), (info.width, info.height)
+    if info.roi.x_offset or info.roi.y_offset:
+        return
+    width, height = size if all(size) else (width, height)
+    across, down = (2 * cx + 1) / width - 1, (2 * cy + 1) / height - 1
+    is_scaled = across * down > 0 and min(abs(across), abs(down)) > OFF_CENTRE_BOTH
+    if is_scaled or abs(across) > OFF_CENTRE[0] or abs(down) > OFF_CENTRE[1]:
+        raise ValueError(
+            f"the calibration is said to be for {width}x{height} pixels, but its principal point, "
+            f"({cx:.0f}, {cy:.0f}), is the middle of about {2 * cx + 1:.0f}x{2 * cy + 1:.0f}; "
+            "calibrate the camera at this size, or set check_frame_ids to false if it is right"
+        )
 
 
 class _Region(NamedTuple):

@@ -11,6 +11,7 @@ import yaml
 
 from ._support.declaration import checked, declared, setting
 from ._support.limits import MAX_PIXELS
+from ._support.parameter_files import sections_of, segmentation_nodes
 from ._support.yaml_file import match, plain, read_mapping
 
 IMAGE_TOPICS = ("labels", "confidence", "color", "overlay", "network_labels")
@@ -152,6 +153,15 @@ class SensorSettings:
         0.05, "The thinned clouds have one point for each cube of so many metres.", (0.005, 10)
     )
     depth_scale: float = setting(0.0, DEPTH_SCALE, (0, 1_000_000))
+    camera_axes: str = setting(
+        "auto",
+        "Of the images' frame. `optical` has z ahead; `body` has x ahead and z up, as Gazebo's "
+        "has. `auto`: as the transforms show, or else `optical`.",
+        choices=("auto", "optical", "body"),
+    )
+    base_frame: str = setting(
+        "", "The robot's frame, with z up. Empty: `base_footprint`, or else `base_link`."
+    )
 
 
 @dataclass(frozen=True)
@@ -239,20 +249,23 @@ class CameraSettings:
     depth_scale: float = setting(0.0, DEPTH_SCALE, (0, 1_000_000), live=False)
 
 
-def read_parameter_file(path: Path) -> dict[str, Any]:
-    """The `Segmenter`'s settings from a ROS parameter file, or from plain `name: value` lines."""
-    return _read_settings(path, Settings)
+def read_parameter_file(path: Path, node: str = "") -> dict[str, Any]:
+    """The `Segmenter`'s settings from a ROS parameter file, or from plain `name: value` lines.
+
+    `node` is a full name. Without it, a file that is for several segmentation nodes is refused.
+    """
+    return _read_settings(path, Settings, node=node)
 
 
-def read_sensor_settings(path: Path) -> dict[str, Any]:
+def read_sensor_settings(path: Path, node: str = "") -> dict[str, Any]:
     """The `SensorSettings` of a parameter file."""
-    return _read_settings(path, SensorSettings)
+    return _read_settings(path, SensorSettings, node=node)
 
 
-def read_node_settings(path: Path) -> dict[str, Any]:
+def read_node_settings(path: Path, node: str = "") -> dict[str, Any]:
     """The node's settings from a parameter file. A faulty one gives none: the node tells why."""
     try:
-        return _read_settings(path, NodeSettings, strict=False)
+        return _read_settings(path, NodeSettings, strict=False, node=node)
     except ValueError:
         return {}
 
@@ -271,16 +284,14 @@ def _has_values(tree: dict[str, Any]) -> bool:
     )
 
 
-def _read_settings(path: Path, settings_class: Any, strict: bool = True) -> dict[str, Any]:
-    sections = _sections(content := read_mapping(path), "")
-    if not _has_values(content):
+def _read_settings(
+    path: Path, settings_class: Any, strict: bool = True, node: str = ""
+) -> dict[str, Any]:
+    if not _has_values(content := read_mapping(path)):
         return {}
-    ours = [values for node, values in sections if node.split("/")[-1] in ("fuses", "*", "**")]
-    if not ours and len(sections) > 1:
-        raise ValueError(f"{path}: has parameters for several nodes, and none is named fuses")
     known, values = [*declared(Settings), *declared(NodeSettings), "use_sim_time"], {}
     try:
-        for section in ours or [values for _, values in sections] or [content]:
+        for section in _our_sections(content, known, node):
             for name, value in section.items():
                 if name in known or (strict and not plain(name).startswith("qos_overrides")):
                     values[match(name, known, "setting")] = value
@@ -290,21 +301,25 @@ def _read_settings(path: Path, settings_class: Any, strict: bool = True) -> dict
         raise ValueError(f"{path}: {error}") from None
 
 
+def _our_sections(content: dict[str, Any], known: list[str], node: str) -> list[dict[str, Any]]:
+    """The values that ROS would give the named node, or else the file's one segmentation node."""
+    if not (sections := sections_of(content)):
+        return [content]
+    if not node and len(sections) == 1:
+        return [sections[0].values]
+    nodes = [node] if node else segmentation_nodes(sections, known) or ["/fuses"]
+    found = [[s.values for s in sections if s.is_for(name)] for name in nodes]
+    if any(other != found[0] for other in found):
+        raise ValueError(
+            f"has sections for several nodes, {', '.join(nodes)}; give a file with one of them"
+        )
+    if not node and not found[0]:
+        raise ValueError("has parameters for several nodes, and none is named fuses")
+    return found[0]
+
+
 def parameter_file(values: Mapping[str, Any]) -> str:
     """The text of a parameter file that gives these values to a node of any name."""
     return yaml.safe_dump(
         {"/**": {"ros__parameters": dict(values)}}, sort_keys=False, allow_unicode=True
     )
-
-
-def _sections(tree: dict[str, Any], node: str) -> list[tuple[str, dict[str, Any]]]:
-    """Each node's name and its `ros__parameters`."""
-    found: list[tuple[str, dict[str, Any]]] = []
-    for name, branch in tree.items():
-        if isinstance(branch, dict):
-            found += (
-                [(node, branch)]
-                if plain(name) == "ros_parameters"
-                else _sections(branch, f"{node}/{name}")
-            )
-    return found

@@ -48,7 +48,7 @@ def nodes(given: Given) -> list[Node]:
         ],
         output="screen",
     )
-    return [*segmentation_nodes(given, defaults, required=True), camera]
+    return [*segmentation_nodes(given, defaults), camera]
 
 
 def generate_launch_description() -> SelfContained:

@@ -85,7 +85,7 @@ def actions(given: Given) -> list[Any]:
     overrides = replay_queue_settings(given)
     if plan["depth_scale"] and not float(given_setting(given, "depth_scale") or 0):
         overrides["depth_scale"] = plan["depth_scale"]
-    nodes = segmentation_nodes(arguments, HEALTH_DEFAULTS, overrides, required=True)
+    nodes = segmentation_nodes(arguments, HEALTH_DEFAULTS, overrides)
     return [*(LogInfo(msg=note) for note in plan["notes"]), *nodes, conductor]
 
 

@@ -65,9 +65,11 @@ def elsewhere():
 @pytest.fixture(scope="session")
 def _starter():
     from fuses_ros import Segmenter
+    from fuses_ros.mapping.maker import warm_up_clouds
 
     segmenter = Segmenter()
     segmenter.warm_up(depth=True)  # which fills the kernel cache for the processes that tests start
+    warm_up_clouds(segmenter)
     return segmenter
 
 

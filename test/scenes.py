@@ -16,13 +16,19 @@ class Camera(NamedTuple):
     tilt: float = 17.0  # degrees down
     roll: float = 0.0
     intrinsics: tuple = (280.0, 280.0, 159.5, 119.5)
+    yaw: float = 0.0  # degrees to the left
 
     @property
     def axes(self):
         """The optical frame's, as columns."""
         (ct, cr), (st, sr) = (f(np.radians([self.tilt, self.roll])) for f in (np.cos, np.sin))
         tilted = np.array([[0, -st, ct], [-1, 0, 0], [0, -ct, -st]])
-        return tilted @ np.array([[cr, -sr, 0], [sr, cr, 0], [0, 0, 1]])
+        cy, sy = np.cos(np.radians(self.yaw)), np.sin(np.radians(self.yaw))
+        return (
+            np.array([[cy, -sy, 0], [sy, cy, 0], [0, 0, 1]])
+            @ tilted
+            @ np.array([[cr, -sr, 0], [sr, cr, 0], [0, 0, 1]])
+        )
 
     @property
     def origin(self):
@@ -60,4 +66,4 @@ def painted(labels):
 
 def cloud_of(topic, result, segmenter, settings):
     """One cloud of a frame that has no past."""
-    return CloudMaker()(result, segmenter, settings, [topic])[topic]
+    return CloudMaker()(result, segmenter, settings, [topic]).by_topic[topic]

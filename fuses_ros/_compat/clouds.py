@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..mapping.maker import CloudMaker
+from ..mapping.clouds import POINT, labelled_cloud
+from ..mapping.maker import CloudMaker, NoReadings
 from ..settings import SensorSettings
 from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter
@@ -18,4 +19,9 @@ def output_cloud(
     out: np.ndarray | None = None,
 ) -> np.ndarray:
     """The records of one of `CLOUD_TOPICS`. `points` are written into `out`, if that is given."""
-    return CloudMaker()(result, segmenter, settings, [topic], out=out)[topic]
+    if topic == "points":
+        return labelled_cloud(result, segmenter.colors, out)
+    try:
+        return CloudMaker()(result, segmenter, settings, [topic]).by_topic[topic]
+    except NoReadings:
+        return np.empty(0, POINT)

@@ -16,10 +16,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ..geometry import registration
+    from ..mapping.maker import warm_up_clouds
     from ..media.codecs import rvl
     from ..vision.precompile import compile_kernels
 
-    compile_kernels()
+    warm_up_clouds(compile_kernels())
     rvl.warm_up()
     registration.warm_up()
     print("The kernels are compiled and cached.")

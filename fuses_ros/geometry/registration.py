@@ -10,11 +10,12 @@ import cv2
 import numpy as np
 
 from .._kernels.jit import kernel
-from ..intrinsics import Intrinsics, pixel_rays
+from ..intrinsics import Intrinsics, pixel_rays, same_aspect
 
 MAX_RESULT_PIXELS = 1280 * 720  # for a larger colour image, unless the depth has more
 MAX_SLOPE = 4.0  # of x / z and y / z: 76° from the optical axis
 NEAREST_M = 0.01
+CROP_TOLERANCE = 0.02  # of the whole view, by which two calibrations of one lens may differ
 OVERLAP = 0.25  # of a depth pixel, by which each side reaches over a crack between two readings
 
 
@@ -34,6 +35,28 @@ def same_view(first: Camera, second: Camera) -> bool:
 
     pixel = 1 / min(*first.intrinsics[:2], *second.intrinsics[:2])
     return bool(np.abs(borders(first) - borders(second)).max() <= pixel)
+
+
+def cropped(depth: np.ndarray, source: Camera, target: Camera) -> np.ndarray | None:
+    """The part of a depth image that `target` sees, if its view is a crop of the same lens's.
+
+    A crop has other proportions, lies within the whole, and keeps its full height or width.
+    """
+    if same_aspect(source[1:], target[1:]):
+        return None
+    ours, theirs = np.reshape(target.intrinsics[:4], (2, 2)), np.reshape(source[0][:4], (2, 2))
+    edges = np.array([(0, 0), target[1:]]) - 0.5
+    first, last = (edges - ours[1]) / ours[0] * theirs[0] + theirs[1] + 0.5  # in depth pixels
+    spare = np.array([first, source[1:] - last]) / source[1:]
+    if spare.min() < -CROP_TOLERANCE or np.abs(spare).max(0).min() > CROP_TOLERANCE:
+        return None
+    width = max(round(last[0] - first[0]), 1)
+    size = width, max(round(width * target.height / target.width), 1)
+    columns, rows = (
+        (begin + (np.arange(count) + 0.5) * (end - begin) / count).astype(int)
+        for begin, end, count in zip(first, last, size, strict=True)
+    )
+    return depth.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
 
 
 def register(depth: np.ndarray, source: Camera, target: Camera, pose: np.ndarray) -> np.ndarray:

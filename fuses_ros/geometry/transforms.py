@@ -95,15 +95,12 @@ class TransformBuffer:
                     poses[side] = matrix(self._numbers(child, when, slack_ns)) @ poses[side]
         return inverse(poses[1]) @ poses[0]
 
-    def tree_of(self, frame: str) -> list[str]:
-        """Every frame that is connected to this one. Its own ancestors come first, upwards."""
+    def ancestors(self, frame: str) -> list[str]:
+        """The frame, its parent, and so on."""
         with self._lock:
-            own = self._ancestors(frame.strip("/"), Moment(0))
-            others = sorted({*self._static, *self._moving} - {*own})
-            return own + [f for f in others if self._ancestors(f, Moment(0))[-1] == own[-1]]
+            return self._ancestors(frame.strip("/"), Moment(0))
 
     def _ancestors(self, frame: str, when: Moment | None) -> list[str]:
-        """The frame, its parent, and so on."""
         chain = [frame]
         while True:
             link = self._static.get(chain[-1])

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._kernels.jit import kernel
-from .._support.yaml_file import match, plain
+from ..geometry.mount import frame_axes
 from ..settings import SensorSettings
 from ..vision.depth.image import Depth
 from ..vision.depth.points import Readings, frame_readings, metres
-from ..vision.rotation import mounted_cloud, upright, upright_depth
+from ..vision.rotation import upright, upright_depth
+from .cells import Cells, find_cells
 from .ground import find_ground
-from .thinning import FREE, NEITHER, OBSTACLE, SKY, Scene, thinned_pixels
+from .roles import FREE, NEITHER, OBSTACLE, Scene, class_roles, role_table
+from .thinning import Picks, thinned
 
 if TYPE_CHECKING:
     from ..vision.result import Segmentation
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 POINT = np.dtype(
     [("x", "f4"), ("y", "f4"), ("z", "f4"), ("rgb", "f4"), ("label", "u4"), ("confidence", "f4")]
 )
-_SKY_NAME = re.compile(r"(sky|clouds?)(_other)?(_merged)?")  # as COCO and ADE20K spell it too
 
 
 def labelled_cloud(
@@ -48,59 +48,9 @@ def obstacle_cloud(
 
     `is_obstacle` has a bool for each class.
     """
-    return thinned_clouds(result, colors, np.where(is_obstacle, OBSTACLE, NEITHER), spacing)[0]
-
-
-def thinned_clouds(
-    result: Segmentation, colors: np.ndarray, roles: np.ndarray, spacing: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The obstacles and the free space, each with one `POINT` for a cube of `spacing` metres.
-
-    `roles` is from `class_roles`. What stands up from the free ground is an obstacle, whatever its
-    class. Flying pixels, which lie in mid-air between a near surface and a far one, are left out.
-    """
-    rotate, rgb = result.rotate, _packed(colors, result.labels)
-    depth, confidence = upright_depth(_depth_of(result), rotate), upright(result.confidence, rotate)
-    scene = _scene(depth, upright(result.labels, rotate), roles)
-
-    def cloud(pixels: np.ndarray) -> np.ndarray:
-        points = np.empty(len(pixels), POINT)
-        _gather(scene.readings, pixels, scene.labels, confidence, rgb, points.view("f4"))
-        return mounted_cloud(points, rotate)
-
-    obstacles, free_space = thinned_pixels(scene, depth, spacing)
-    return cloud(obstacles), cloud(free_space)
-
-
-def scene_of(result: Segmentation, roles: np.ndarray) -> Scene:
-    """Upright, since the ground is looked for in the image's lower part."""
-    depth = upright_depth(_depth_of(result), result.rotate)
-    return _scene(depth, upright(result.labels, result.rotate), roles)
-
-
-def class_roles(classes: Sequence[str], settings: SensorSettings) -> np.ndarray:
-    """For each class: `OBSTACLE`, `FREE`, `SKY` or `NEITHER`.
-
-    `obstacle_classes` and `drivable_classes` hold class names or label values.
-    """
-
-    def chosen(setting: str) -> np.ndarray:
-        table = np.zeros(len(classes), bool)
-        for name in getattr(settings, setting):
-            if name not in classes and name.isdecimal() and int(name) < len(classes):
-                table[int(name)] = True
-            else:
-                table |= np.array(classes) == match(name, classes, f"class in {setting}")
-        return table
-
-    marked, free = chosen("obstacle_classes"), chosen("drivable_classes")
-    if (marked & free).any():
-        both = classes[int(np.argmax(marked & free))]
-        raise ValueError(f"{both} is in both obstacle_classes and drivable_classes")
-    sky = np.array([bool(_SKY_NAME.fullmatch(plain(name))) for name in classes])
-    rest = NEITHER if settings.obstacle_classes else OBSTACLE
-    ignores_sky = settings.obstacle_classes and not settings.drivable_classes
-    return np.select([marked, sky, free], [OBSTACLE, NEITHER if ignores_sky else SKY, FREE], rest)
+    scene, depth, _ = upright_scene(result, np.where(is_obstacle, OBSTACLE, NEITHER))
+    obstacles, _ = thinned(scene, depth, spacing)
+    return picked_cloud(scene, obstacles, colors, frame_axes(False, result.rotate))
 
 
 def obstacle_table(classes: Sequence[str], settings: SensorSettings) -> np.ndarray:
@@ -108,14 +58,25 @@ def obstacle_table(classes: Sequence[str], settings: SensorSettings) -> np.ndarr
     return class_roles(classes, settings) == OBSTACLE
 
 
-def warm_up_clouds() -> None:
-    """Load or compile the kernels of every cloud."""
+def upright_scene(result: Segmentation, roles: np.ndarray) -> tuple[Scene, Depth, Cells]:
+    """A frame as an upright camera would see it, with no ground yet. `roles` is by class."""
+    depth = upright_depth(_depth_of(result), result.rotate)
+    labels, confidence = (upright(one, result.rotate) for one in (result.labels, result.confidence))
+    readings, table = frame_readings(depth), role_table(roles, labels)
+    cells = find_cells(readings, labels, table == FREE)
+    return Scene(readings, labels, confidence, table, find_ground(cells, None)), depth, cells
 
 
-def _scene(depth: Depth, labels: np.ndarray, roles: np.ndarray) -> Scene:
-    readings, table = frame_readings(depth), np.zeros(np.iinfo(labels.dtype).max + 1, "u1")
-    table[: len(roles)] = roles
-    return Scene(readings, labels, table, find_ground(readings, labels, table == FREE))
+def picked_cloud(scene: Scene, picks: Picks, colors: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """A `POINT` for each pick. `axes`, (3, 3), turns it out of the scene's optical frame."""
+    points, rgb = np.empty(len(picks.pixels), POINT), _packed(colors, scene.labels)
+    _gather(scene, picks, rgb, np.ascontiguousarray(axes, np.float32), points.view("f4"))
+    return points
+
+
+def to_body_axes(cloud: np.ndarray) -> None:
+    """Turn records from an optical frame to one with x ahead, y left and z up."""
+    cloud["x"], cloud["y"], cloud["z"] = cloud["z"].copy(), -cloud["x"], -cloud["y"]
 
 
 def _depth_of(result: Segmentation) -> Depth:
@@ -151,22 +112,12 @@ def _interleave(
 
 
 @kernel
-def _gather(
-    readings: Readings,
-    pixels: np.ndarray,
-    labels: np.ndarray,
-    confidence: np.ndarray,
-    rgb: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Write the six fields of these pixels' `POINT`s into `out`, (6 * pixels,) float32."""
-    depths, across, down = (
-        readings.values.ravel(),
-        readings.rays[0].ravel(),
-        readings.rays[1].ravel(),
-    )
-    classes, sure, words = labels.ravel(), confidence.ravel(), out.view(np.uint32)
-    for n, i in enumerate(pixels):
-        z = metres(depths[i], readings.metres_per_unit)
-        out[6 * n], out[6 * n + 1], out[6 * n + 2] = across[i] * z, down[i] * z, z
+def _gather(scene: Scene, picks: Picks, rgb: np.ndarray, axes: np.ndarray, out: np.ndarray) -> None:
+    """Write the six fields of each pick's `POINT` into `out`, (6 * picks,) float32."""
+    across, down = scene.readings.rays[0].ravel(), scene.readings.rays[1].ravel()
+    classes, sure, words = scene.labels.ravel(), scene.confidence.ravel(), out.view(np.uint32)
+    for n, i in enumerate(picks.pixels):
+        x, y, z = across[i] * picks.depths[n], down[i] * picks.depths[n], picks.depths[n]
+        for axis in range(3):
+            out[6 * n + axis] = axes[axis, 0] * x + axes[axis, 1] * y + axes[axis, 2] * z
         words[6 * n + 3], words[6 * n + 4], out[6 * n + 5] = rgb[classes[i]], classes[i], sure[i]

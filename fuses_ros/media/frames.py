@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.wording import counted
+from ..geometry.mount import Mount
 from ..intrinsics import Intrinsics
 from ..settings import SensorSettings
 
@@ -39,12 +40,14 @@ class Frame(_Fields):
         camera_info: The bag's CameraInfo message for this frame, or None.
         clock_ns: The stamp, continued by the recording's times where stamps are zero or stand
             still. None outside a bag.
+        mount: With depth, where the bag's transforms put the camera on its robot; or None.
     """
 
     depth: np.ndarray | None = None
     intrinsics: Intrinsics | None = None
     camera_info: Any = None
     clock_ns: int | None = None
+    mount: Mount | None = None
 
     @property
     def seconds(self) -> float | None:

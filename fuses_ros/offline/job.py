@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from tqdm import tqdm
 
 from .._support.files import remove_stages, staged, to_json
@@ -21,6 +22,7 @@ from ..vision.render.outputs import overlay_image
 from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter
 from .archive import MANIFEST, last_change_ns, settings_files
+from .clouds import RecordedClouds
 from .plan import Job
 from .sinks import write_bag, write_files
 
@@ -139,7 +141,7 @@ def _open(job: Job) -> Source:
 
 
 def _label(job: Job, source: Source, segmenter: Segmenter, folder: Path, progress: bool) -> int:
-    frames = with_points = 0
+    frames, clouds = 0, RecordedClouds(source, segmenter, job.choices)
     with ExitStack() as stack:
         bar = stack.enter_context(
             tqdm(
@@ -152,22 +154,22 @@ def _label(job: Job, source: Source, segmenter: Segmenter, folder: Path, progres
         )
         video = stack.enter_context(VideoWriter(folder / "overlay.mp4", source.rate))
 
-        def label(frame: Frame) -> Segmentation:
-            nonlocal frames, with_points
+        def label(frame: Frame) -> tuple[Segmentation, dict[str, np.ndarray]]:
+            nonlocal frames
             result = segmenter(frame.bgr, frame.seconds, None, frame.depth, frame.intrinsics)
-            with_points += result.has_points
             if job.choices.overlay:
                 video.write(overlay_image(frame.bgr, result, segmenter, NodeSettings()))
             frames += 1
             bar.update()
-            return result
+            return result, clouds(frame, result)
 
         (write_bag if is_bag(job.inputs[0]) else write_files)(
             folder, source, label, segmenter, job.choices
         )
     if not frames:
         raise _NoFrames(*source.problems or [f"{job.name}: holds no frames"])
-    if job.choices.clouds and not with_points:
+    source.notes += clouds.notes()
+    if job.choices.clouds and not clouds.frames:
         causes = list(source.depth_faults)
         if source.depth_faults.total() < frames:
             causes.append(f"give --intrinsics, or a {CALIBRATION}")

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import csv
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._support.files import to_json
-from ..mapping.maker import CloudMaker
 from ..media.depth.cloud_files import write_pcd
 from ..media.sources import Frame, Source
 from ..media.writing import write_image
@@ -26,23 +27,23 @@ OWN_TOPICS = {
     for name in (*IMAGE_TOPICS, *CLOUD_TOPICS, "stats", "label_info", "camera_info")
 }
 
-Labeller = Callable[[Frame], Segmentation]
+Labeller = Callable[[Frame], tuple[Segmentation, Mapping[str, np.ndarray]]]  # and its clouds
 
 
 def write_files(
     folder: Path, source: Source, label: Labeller, segmenter: Segmenter, choices: Choices
 ) -> None:
     folder.mkdir()
-    unique, clouds = UniqueNames(), _cloud_maker(segmenter, choices)
+    unique = UniqueNames()
     if unwritten := [n for n in choices.topics if n in IMAGE_TOPICS and n not in Choices.topics]:
         source.notes.append(
             f"{', '.join(unwritten)}: written only for a bag; --overlay gives a video to look at"
         )
     with _stats_file(folder / f"stats.{choices.stats}") as write_row:
         for frame in source:
-            result, name = label(frame), f"{unique(Path(frame.name).stem)}.png"
+            (result, clouds), name = label(frame), f"{unique(Path(frame.name).stem)}.png"
             write_image(folder / name, result.labels)
-            for topic, cloud in clouds(result).items():
+            for topic, cloud in clouds.items():
                 write_pcd((folder / name).with_suffix(f".{topic}.pcd"), cloud)
             seconds = None if frame.time_ns is None else frame.time_ns / 1e9
             write_row({"file": name, "source": frame.name, "stamp": seconds, **result.stats()})
@@ -57,13 +58,13 @@ def write_bag(
     kept = set(source.bag.topics) - OWN_TOPICS if choices.keep_topics else set()
     notes, count = {"model": segmenter.network.path.name, "image_topic": source.topic}, 0
     with BagWriter(folder, notes) as bag:
-        copied, clouds = None, _cloud_maker(segmenter, choices)
+        copied = None
         for message, frame in source.with_messages(kept | {source.topic}):
             if message[0].name in kept and message is not copied:
                 bag.copy(copied := message, source.bag.ros1)
             if frame is None:
                 continue
-            result, time = label(frame), frame.time_ns
+            (result, clouds), time = label(frame), frame.time_ns
             header = bag.header(frame.stamp_ns, frame.frame_id)
             if not count:
                 bag.label_info(f"{NODE}/label_info", time, header, segmenter.classes)
@@ -73,26 +74,12 @@ def write_bag(
                 if name in IMAGE_TOPICS and (name != "network_labels" or result.network_is_new):
                     image = output_image(name, frame.bgr, result, segmenter, NodeSettings())
                     bag.image(f"{NODE}/{name}", time, header, *image)
-            for name, cloud in clouds(result).items():
+            for name, cloud in clouds.items():
                 bag.cloud(f"{NODE}/{name}", time, header, cloud)
             count += 1
             values = as_text({**result.stats(), "published": count, "dropped": 0})
             bag.stats(f"{NODE}/stats", time, header, NODE, result.solution.status, values)
     source.problems += bag.problems
-
-
-def _cloud_maker(
-    segmenter: Segmenter, choices: Choices
-) -> Callable[[Segmentation], dict[str, Any]]:
-    maker = CloudMaker()
-
-    def clouds(result: Segmentation) -> dict[str, Any]:
-        if not result.has_points:
-            return {}
-        made = maker(result, segmenter, choices.sensor, choices.clouds)
-        return {topic: made[topic] for topic in choices.clouds}
-
-    return clouds
 
 
 @contextmanager

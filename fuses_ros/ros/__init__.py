@@ -11,3 +11,8 @@ DEMO_FRAME = "demo_ground"  # below the synthetic camera
 def view_frame(namespace: str) -> str:
     """The name of the frame that RViz shows a camera's clouds from."""
     return "/".join([*filter(None, namespace.split("/")), "fuses_view"])
+
+
+def node_name(namespace: str) -> str:
+    """The segmentation node's full name, as the launch files have it."""
+    return "/".join(["", *filter(None, namespace.split("/")), "fuses"])

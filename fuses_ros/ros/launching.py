@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import inspect
 import json
 import os
@@ -20,7 +21,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from ..settings import is_empty_parameter_file, read_node_settings, read_parameter_file
-from . import view_frame
+from . import node_name, view_frame
 
 Arguments = Mapping[str, tuple[str | None, str]]  # by name: the default, and a description
 Given = Mapping[str, str]
@@ -37,6 +38,7 @@ NODE_ARGUMENTS: Arguments = {
     "params_file": ("", "A parameter file, read after config/fuses.yaml."),
     "namespace": ("", "One for each camera."),
     "use_sim_time": ("", "Take the time from /clock. Empty: as the parameters say."),
+    "respawn": ("false", "Start a node again when it dies. Otherwise the launch then fails."),
     "rviz": ("false", "Show the overlay and, with depth, the clouds."),
     "fixed_frame": ("", "For RViz. Empty: a frame of ours, on the ground below the camera."),
 }
@@ -87,7 +89,8 @@ class SelfContained(LaunchDescription):
         given = {name: context.launch_configurations.pop(name) for name in self._arguments}
         context.launch_configurations.update({n: before[n] for n in given if n in before})
         self._before_include = None
-        return self._actions(given)
+        pushed = context.launch_configurations.get("ros_namespace", "")
+        return self._actions(given | {"pushed_namespace": pushed})
 
 
 def is_true(text: str) -> bool:
@@ -104,35 +107,52 @@ def camera_topics(given: Given) -> list[tuple[str, str]]:
     ]
 
 
+def _full_name(given: Given) -> str:
+    """The segmentation node's, within any namespace that the including file has pushed."""
+    own = given["namespace"]
+    return node_name(own if own.startswith("/") else f"{given.get('pushed_namespace', '')}/{own}")
+
+
 def given_setting(given: Given, name: str) -> str:
     """A setting of the node, by its argument or else by `params_file`. Empty if neither has it."""
-    in_files = (read_node_settings(file).get(name, "") for file in _parameter_files(given))
+    in_files = (
+        read_node_settings(file, _full_name(given)).get(name, "")
+        for file in _parameter_files(given)
+    )
     return given.get(name) or str(next(in_files, "")).lower()
 
 
-def tidy_node(required: bool = False, **arguments: Any) -> Node:
-    """A `Node` that leaves no file behind. If `required`, its end or failure is the launch's."""
+def tidy_node(required: bool = False, endless: bool = False, **arguments: Any) -> Node:
+    """A `Node` that leaves no file behind.
+
+    If `required`, its end or failure is the launch's. If `endless` too, every end is a failure.
+    Neither holds for one that has `respawn`.
+    """
 
     def on_exit(exited: Any, context: LaunchContext) -> Any:
         for path in map(Path, exited.cmd):  # launch_ros writes one for each dict of parameters
-            if path.name.startswith("launch_params_") and path.parent == Path(
-                tempfile.gettempdir()
-            ):
-                path.unlink(missing_ok=True)
-        if not required or context.is_shutdown:
+            is_temporary = path.parent == Path(tempfile.gettempdir())
+            if path.name.startswith("launch_params_") and is_temporary:
+                atexit.register(path.unlink, missing_ok=True)  # a respawned node reads it again
+        if not required or context.is_shutdown or arguments.get("respawn"):
             return None
-        if exited.returncode:  # only an exception gives the launch a status of 1
+        if exited.returncode or endless:  # only an exception gives the launch a status of 1
             raise RuntimeError(f"{exited.process_name} failed with status {exited.returncode}")
         return Shutdown()
 
     return Node(on_exit=on_exit, **arguments)
 
 
+def _restarts(given: Given) -> dict[str, Any]:
+    """`tidy_node`'s arguments for a node that a planner relies on."""
+    respawn = is_true(given.get("respawn", ""))
+    return {"required": True, "endless": True, "respawn": respawn, "respawn_delay": 1.0}
+
+
 def segmentation_nodes(
     given: Given,
     defaults: Mapping[str, Any] | None = None,
     overrides: Mapping[str, Any] | None = None,
-    required: bool = False,
 ) -> list[Node]:
     """The segmentation node and then, if asked for, RViz and the node that gives it a frame.
 
@@ -154,7 +174,7 @@ def segmentation_nodes(
         text = json.dumps({"/**": {"ros__parameters": defaults}}, indent=1)
         first += ["--params-file", _in_memory(text)]
     node = tidy_node(
-        required,
+        **_restarts(given),
         package="fuses_ros",
         executable="fuses_node",
         name="fuses",
@@ -197,10 +217,10 @@ def _rviz_nodes(given: Given, use_depth: bool, clock: Mapping[str, bool]) -> lis
 
 
 def _rotate(given: Given) -> int:
-    """That setting in `params_file`. Of a faulty file, the node tells."""
+    """That setting in `params_file`. It ignores parse errors; the node reports them."""
     for file in _parameter_files(given):
         with suppress(ValueError):
-            return read_parameter_file(file).get("rotate", 0)
+            return read_parameter_file(file, _full_name(given)).get("rotate", 0)
     return 0
 
 

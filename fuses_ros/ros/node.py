@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import os
 import threading
 import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,17 +19,18 @@ from std_msgs.msg import Header
 
 from .._kernels.progress import compile_progress
 from .._support.declaration import checked, declared
-from ..mapping.clouds import obstacle_table
+from ..mapping.maker import warm_up_clouds
+from ..mapping.roles import class_roles
 from ..media.codecs.encodings import Decoder
-from ..media.depth.pairing import DepthFault, Stamped
+from ..media.depth.pairing import Stamped
 from ..media.frames import FrameClock
 from ..settings import NodeSettings, Settings
 from ..vision.render.outputs import as_text
-from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter
 from ..vision.stream.schedule import Interrupted, wait_for_networks
 from . import READY, parameters
 from .bridge import find_converter
+from .clouds import CloudOutput
 from .health.losses import Losses
 from .health.silence import TOO_LARGE, Silence
 from .health.status import ERROR, LOST, OK, STALE, Health
@@ -44,6 +44,8 @@ from .worker import NewestOnlyWorker
 THROTTLE_SECONDS = 5.0
 FOLLOW_SECONDS = 0.1  # between two looks at what the publishers offer
 PATIENCE_SECONDS = 3.0  # for the last frame at exit; launch sends SIGTERM after five
+_FILES = ("model", "mask")  # which are read again whenever they are set
+_CLASS_LISTS = ("drivable_classes", "obstacle_classes")
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 
 
@@ -56,9 +58,12 @@ class FusesNode(LifecycleNode):
         self._settings: Settings = parameters.declare(self, Settings)
         self._options: NodeSettings = parameters.declare(self, NodeSettings)
         parameters.warn_of_misspellings(self)
+        parameters.warn_of_other_sections(self)
+        parameters.set_first(self, "model")
         self.add_on_set_parameters_callback(self._on_parameters)
         self._segmenter: Segmenter | None = None
         self._working_with: Segmenter | None = None  # by the worker, on its latest frame
+        self._is_waiting = False  # whether that frame gave way to a newer one
         self._worker: NewestOnlyWorker[tuple[Stamped, float]] | None = None
         self._input: ImageSubscription | None = None
         self._topic = input_topic(self, self._options)
@@ -86,7 +91,8 @@ class FusesNode(LifecycleNode):
     def on_configure(self, state: Any) -> Any:
         def configure() -> None:
             segmenter = Segmenter(**dataclasses.asdict(self._settings))
-            _check(self._options, segmenter)
+            Decoder().configure(self._options)
+            _check_classes(self._options, segmenter)
             self._install(segmenter, self._options)
 
         self.get_logger().info("warming up")
@@ -111,11 +117,15 @@ class FusesNode(LifecycleNode):
         return self.on_cleanup(state)
 
     def close(self) -> None:
-        if self._segmenter:
-            self._segmenter.stream.close()
+        self._stop_waiting()
         ended = not self._worker or self._worker.close(PATIENCE_SECONDS / 2)
         if not (ended and wait_for_networks(PATIENCE_SECONDS / 2)):
             os._exit(0)  # nothing interrupts a network that is running
+
+    def _stop_waiting(self) -> None:
+        """Or the worker might wait for a slow network."""
+        for segmenter in filter(None, (self._segmenter, self._working_with)):
+            segmenter.stream.close()
 
     def _attempt(self, transition: str, action: Any) -> Any:
         try:
@@ -131,6 +141,8 @@ class FusesNode(LifecycleNode):
         """Make a segmenter the current one, once it has proved to work."""
         with compile_progress(lambda line: self.get_logger().info(line)):
             segmenter.warm_up(self._options.use_depth)
+            if self._options.use_depth:
+                warm_up_clouds(segmenter)
         if self._segmenter is None or self._segmenter.network is not segmenter.network:
             if self._last_frame is not None and not segmenter.network.has_fixed_size:
                 segmenter.network_scores(self._last_frame)  # which builds an accelerator's engine
@@ -141,12 +153,13 @@ class FusesNode(LifecycleNode):
                 self.get_logger().warning(segmenter.network.guesses)
             self._out.classes(segmenter.classes)
         with self._swapping:  # the options may name the new model's classes
-            old, self._segmenter, self._options = self._segmenter, segmenter, options
-        if old:
-            old.stream.close()  # a frame that waits for the old network is dropped
+            self._segmenter, self._options, working = segmenter, options, self._working_with
+        if working and working.network is not segmenter.network:
+            working.stream.close()  # a frame that waits for the old network is dropped
 
     def _subscribe(self) -> None:
-        self._depth = DepthInput(self, lambda: self._options, self._out.camera_info)
+        self._depth = DepthInput(self, lambda: self._options, self._out.camera_info, self._defer)
+        self._clouds = CloudOutput(self, self._out, self._depth, self._options.use_depth)
         self._frame_clock = FrameClock()
         self._input = ImageSubscription(
             self, self._options, self._on_image, self._health.count_lost
@@ -165,8 +178,9 @@ class FusesNode(LifecycleNode):
         if self._input and self._worker and self._segmenter:
             self._input.close()
             self._depth.close()
+            self._clouds.close()
             self._silence.close()
-            self._segmenter.stream.close()  # or the worker might wait for a slow network
+            self._stop_waiting()
             self._worker.close()
             self._segmenter = self._segmenter.with_settings()
         self._worker = self._input = self._working_with = None
@@ -176,6 +190,7 @@ class FusesNode(LifecycleNode):
         if self._input:
             self._input.follow()
             self._depth.follow()
+            self._clouds.follow()
             self._silence.subscription = self._input.subscription
 
     def _on_image(self, message: Any) -> None:
@@ -189,14 +204,37 @@ class FusesNode(LifecycleNode):
             if self._working_with and self._options.queue_size == 1:
                 self._working_with.stream.interrupt(image.time_ns / 1e9, seconds)
 
+    def _defer(self, work: Callable[[], None]) -> None:
+        def guarded() -> None:
+            try:
+                work()
+            except Exception:
+                self.get_logger().error(traceback.format_exc(), throttle_duration_sec=10)
+
+        if worker := self._worker:
+            worker.defer(guarded)
+
+    def _take_segmenter(self) -> tuple[Segmenter, NodeSettings]:
+        """For the worker's next frame.
+
+        A new one has no past, and must wait for the network. So that a stream of changes leaves
+        some frames labelled, one that is still waiting is not replaced by one of the same network.
+        """
+        with self._swapping:
+            old, new, options = self._working_with, self._segmenter, self._options
+            assert new
+            if old and old.network is new.network and self._is_waiting:
+                new = old
+            self._working_with, self._is_waiting = new, False
+        if old and old is not new:
+            old.stream.close()
+        return new, options
+
     def _process(self, item: tuple[Stamped, float]) -> None:
         """Segment and publish an image, which has a time in seconds, on the worker's thread."""
         (image, seconds), began = item, time.perf_counter()
         message, arrived = image.message, image.time_ns / 1e9
-        with self._swapping:
-            segmenter, options = self._segmenter, self._options
-        self._working_with, header = segmenter, message.header
-        assert segmenter
+        (segmenter, options), header = self._take_segmenter(), message.header
         try:
             self._decoder.max_pixels = options.max_pixels
             bgr = self._decoder.configure(options)(message)
@@ -204,8 +242,11 @@ class FusesNode(LifecycleNode):
             due_from = arrived if options.queue_size == 1 else None  # a queue has no hurry
             result = segmenter(bgr, seconds, None, depth, intrinsics, arrived=due_from, tag=header)
             self._out.images(header, bgr, result, segmenter, options)
-            self._publish_geometry(image, result, segmenter, options, problem)
+            if info := self._depth.info_for(image):
+                self._out.camera_info(info, header)
+            self._clouds.add(image, result, segmenter, options, problem)
         except Interrupted as interruption:
+            self._is_waiting = True
             self._health.count("dropped", cause=interruption.reason)
             return
         except Exception as error:
@@ -230,26 +271,6 @@ class FusesNode(LifecycleNode):
         )
         self._out.stats(header, result, {**times, **counts})
 
-    def _publish_geometry(
-        self,
-        image: Stamped,
-        result: Segmentation,
-        segmenter: Segmenter,
-        options: NodeSettings,
-        problem: str,
-    ) -> None:
-        """The CameraInfo and the clouds of a frame. `problem` is what its depth lacked."""
-        header = image.message.header
-        if info := self._depth.info_for(image):
-            self._out.camera_info(info, header)
-        publish = functools.partial(self._out.clouds, header, segmenter=segmenter, style=options)
-        if result.has_points:
-            publish(result)
-        elif problem is DepthFault.MISSING:
-            self._depth.complete_later(
-                image, result if self._out.clouds_are_heard else None, publish
-            )
-
     def _reject(self, error: Exception) -> None:
         cause = str(error) or type(error).__name__
         self._health.count("rejected", cause=cause)
@@ -272,14 +293,23 @@ class FusesNode(LifecycleNode):
         try:
             if unset := [change.name for change in changes if change.value is None]:
                 raise ValueError(f"{unset[0]} must have a value")
-            pipeline = among(Settings)
+            pipeline = {
+                name: value
+                for name, value in among(Settings).items()
+                if value != getattr(self._settings, name) or (value and name in _FILES)
+            }
             options = dataclasses.replace(self._options, **among(NodeSettings))
             if "model" in pipeline:
                 self._loading = f"loading {pipeline['model'] or 'the bundled model'}"
             changed = (
                 self._segmenter.with_settings(**pipeline) if pipeline and self._segmenter else None
             )
-            _check(options, changed or self._segmenter)
+            Decoder().configure(options)
+            # A new model is taken whatever classes the old one had. Health then asks for its own.
+            if any(change.name in _CLASS_LISTS for change in changes):
+                _check_classes(
+                    options, changed or self._segmenter, "; to change the model, set it first"
+                )
             if changed:
                 self._install(changed, options)
         except Exception as error:  # whatever it was, the old segmenter goes on
@@ -301,11 +331,20 @@ class FusesNode(LifecycleNode):
         working = self._working_with
         waiting = working.stream.waiting_because if working else ""
         depth = self._depth.report(self._losses) if source else (0.0, "")
+        findings = self._clouds.report(depth[1], self._options) if source else []
         level, text, values = self._health.report(
-            self._options, waiting, depth, lambda: self._losses.explain(source) if source else ""
+            self._options,
+            waiting,
+            depth,
+            lambda: self._losses.explain(source) if source else "",
+            findings,
         )
-        if depth[0] > self._options.warn_no_depth and self._health_log.allows(depth[1]):
-            self.get_logger().warning(depth[1])
+        values.update(self._clouds.values() if source else {})
+        faults = [text for _, text in findings]
+        if depth[0] > self._options.warn_no_depth and not any(depth[1] in one for one in faults):
+            faults.append(depth[1])
+        for fault in filter(self._health_log.allows, faults):
+            self.get_logger().warning(fault)
         if source is None:
             idle = "finalized" if self._finalized else "unconfigured"
             if self._segmenter:
@@ -330,8 +369,10 @@ class FusesNode(LifecycleNode):
         )
 
 
-def _check(options: NodeSettings, segmenter: Segmenter | None) -> None:
-    """Raise a ValueError if the node's settings contradict each other or the model's classes."""
-    Decoder().configure(options)
-    if segmenter:
-        obstacle_table(segmenter.classes, options)
+def _check_classes(options: NodeSettings, segmenter: Segmenter | None, advice: str = "") -> None:
+    """Raise a ValueError if the lists of classes contradict each other or the model."""
+    try:
+        if segmenter:
+            class_roles(segmenter.classes, options)
+    except ValueError as error:
+        raise ValueError(f"{error}{advice}") from None

@@ -5,7 +5,6 @@ from __future__ import annotations
 import array
 import copy
 import threading
-from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,14 +13,16 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
+from ..geometry.mount import Mount
 from ..mapping.clouds import POINT
-from ..mapping.maker import CloudMaker
+from ..mapping.maker import CloudMaker, Clouds
 from ..media.frames import nanoseconds
 from ..settings import CLOUD_TOPICS, IMAGE_TOPICS, NodeSettings
 from ..vision.render.outputs import as_text, output_image
 from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter
 from .health.status import OK
+from .inputs.calibrations import InfoRelay
 from .messages import cloud_message, diagnostic_message, image_message
 from .parameters import QOS_OVERRIDES
 
@@ -41,7 +42,7 @@ class Publishers:
         self._clouds = {topic: publisher(PointCloud2, topic) for topic in CLOUD_TOPICS}
         self._stats = publisher(DiagnosticArray, "stats", 50)
         self._camera_info = publisher(CameraInfo, "camera_info", 10)
-        self._info_stamps: deque[int] = deque(maxlen=60)  # of those that were last published
+        self._relay = InfoRelay()
         self._cloud_memory, self._cloud_lock = array.array("B"), threading.Lock()
         self._label_info: Any = None
         try:
@@ -87,35 +88,34 @@ class Publishers:
         return any(publisher.get_subscription_count() for publisher in self._clouds.values())
 
     def clouds(
-        self, header: Any, result: Segmentation, segmenter: Segmenter, style: NodeSettings
-    ) -> None:
-        """Publish each cloud that somebody listens to. Any thread may call it."""
-        for topic in ("free_space", "obstacles"):
-            if self._clouds[topic].get_subscription_count():
-                points = self._maker(result, segmenter, style, [topic])[topic]
-                self._clouds[topic].publish(cloud_message(header, points))
-                if not (
-                    style.drivable_classes or (topic == "obstacles" and style.obstacle_classes)
-                ):
-                    self._node.get_logger().warning(
-                        "drivable_classes is not set, so the ground is in ~/obstacles, and "
-                        "~/free_space is empty",
-                        once=True,
-                    )
-        if self._clouds["points"].get_subscription_count():
-            with self._cloud_lock:  # the points are written straight into the message's memory
+        self,
+        header: Any,
+        result: Segmentation,
+        segmenter: Segmenter,
+        style: NodeSettings,
+        mount: Mount | None = None,
+    ) -> Clouds:
+        """Publish each cloud that somebody listens to. A ValueError says why none can be made."""
+        topics = [name for name, topic in self._clouds.items() if topic.get_subscription_count()]
+        with self._cloud_lock:
+            points = None  # they are written straight into their message's memory
+            if "points" in topics:
                 if len(self._cloud_memory) != (size := result.labels.size * POINT.itemsize):
                     self._cloud_memory = array.array("B", bytes(size))
                 points = np.frombuffer(self._cloud_memory, POINT).reshape(result.labels.shape)
-                self._maker(result, segmenter, style, ["points"], points)
-                self._clouds["points"].publish(cloud_message(header, points, self._cloud_memory))
+            clouds = self._maker(result, segmenter, style, topics, mount, points)
+            for topic, records in clouds.by_topic.items():
+                memory = self._cloud_memory if topic == "points" else None
+                self._clouds[topic].publish(cloud_message(header, records, memory))
+        return clouds
+
+    def forget_ground(self) -> None:
+        self._maker = CloudMaker()
 
     def camera_info(self, info: Any, header: Any = None) -> None:
-        """Pass a CameraInfo on, or give it a frame's header. No stamp but zero is sent twice."""
+        """Pass a CameraInfo on, or give it the header of a frame that had none."""
         stamp = nanoseconds((header or info.header).stamp)
-        repeated = stamp in self._info_stamps and (stamp or header)
-        if self._camera_info.get_subscription_count() and not repeated:
-            self._info_stamps.append(stamp)
+        if self._camera_info.get_subscription_count() and self._relay.is_due(stamp, bool(header)):
             info = copy.copy(info)
             info.header = header or info.header
             self._camera_info.publish(info)

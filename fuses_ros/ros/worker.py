@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import threading
 from collections import deque
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
+MAX_CHORES = 10
 
 
 class NewestOnlyWorker(Generic[Item]):
@@ -18,6 +20,7 @@ class NewestOnlyWorker(Generic[Item]):
         """
         self._work, self._drop = work, drop
         self._waiting: deque[Item] = deque(maxlen=room)
+        self._chores: deque[Callable[[], None]] = deque(maxlen=room + MAX_CHORES)
         self._changed, self._closing = threading.Condition(), False
         self._thread = threading.Thread(target=self._loop, name="fuses_worker", daemon=True)
         self._thread.start()
@@ -27,6 +30,12 @@ class NewestOnlyWorker(Generic[Item]):
             if len(self._waiting) == self._waiting.maxlen:
                 self._drop()
             self._waiting.append(item)
+            self._changed.notify()
+
+    def defer(self, chore: Callable[[], None]) -> None:
+        """Have something done before the next item. It must not raise."""
+        with self._changed:
+            self._chores.append(chore)
             self._changed.notify()
 
     def close(self, patience: float | None = None) -> bool:
@@ -43,8 +52,11 @@ class NewestOnlyWorker(Generic[Item]):
     def _loop(self) -> None:
         while True:
             with self._changed:
-                self._changed.wait_for(lambda: self._waiting or self._closing)
-                if not self._waiting:
+                self._changed.wait_for(lambda: self._waiting or self._chores or self._closing)
+                if self._closing:
                     return
-                item = self._waiting.popleft()
-            self._work(item)
+                if self._chores:
+                    work = self._chores.popleft()
+                else:
+                    work = functools.partial(self._work, self._waiting.popleft())
+            work()

@@ -18,7 +18,8 @@ from .grid.scores import Scores
 from .segmenter import Segmenter
 
 
-def compile_kernels() -> None:
+def compile_kernels() -> Segmenter:
+    """Returns a segmenter that needs no file, to warm up what takes its results."""
     with tempfile.TemporaryDirectory() as folder:
         segmenter = Segmenter(_write_random_model(Path(folder)), potentials="open")
     segmenter.warm_up(depth=True)
@@ -33,6 +34,7 @@ def compile_kernels() -> None:
     segmenter.with_settings(preset="paper", superpixel_method="slic").warm_up()
     for method in METHODS:
         warm_up(method)
+    return segmenter
 
 
 def _write_random_model(folder: Path) -> Path:

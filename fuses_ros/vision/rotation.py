@@ -78,11 +78,6 @@ def upright_cloud(cloud: np.ndarray, rotate: int) -> np.ndarray:
     return turned
 
 
-def mounted_cloud(cloud: np.ndarray, rotate: int) -> np.ndarray:
-    """Records in the upright optical frame, in the camera's own."""
-    return upright_cloud(cloud, -rotate)
-
-
 def _quarter_turns(rotate: int) -> int:
     if rotate % 90:
         raise ValueError(f"rotate must be a multiple of 90 degrees, not {rotate!r}")

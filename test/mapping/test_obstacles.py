@@ -79,10 +79,10 @@ def test_free_space_is_the_drivable_ground_once_in_each_cube(segmenter):
     labels, depth = camera.view(lawn=lambda x, y: (x > 1.5) & (x < 2))
     obstacles, free = clouds(segmenter, camera, labels, depth)
     assert within(obstacles, ((1.5, -9, 0), (2, 9, 0)), 0.08).all()
-    assert not within(free, ((1.58, -9, -1), (1.92, 9, 1)), 0).any()
+    assert free[:, 0].max() < 1.5  # a ray to the path beyond would clear the lawn
     cubes = np.floor((free - camera.origin) @ camera.axes / 0.05)
     assert len(np.unique(cubes, axis=0)) > 0.99 * len(free)
-    for points, first, last in (free, 0.7, 1.4), (obstacles, 1.6, 1.9), (free, 2.1, 3.5):
+    for points, first, last in (free, 0.7, 1.4), (obstacles, 1.6, 1.9):
         edges = np.arange(first, last + 0.01, 0.1), np.arange(-0.3, 0.31, 0.1)
         assert np.histogram2d(*points[:, :2].T, edges)[0].all()
 

@@ -106,10 +106,10 @@ def test_labels_never_wait_for_bad_depth_and_health_says_why(world, tmp_path):
     )
     reports = world.listen(DiagnosticArray, "/diagnostics")
 
-    def until_told(text, frame):
+    def until_told(text, frame, level=b"\2"):
         def told():
             frame(next(stamps))
-            return any(text in r.status[0].message and r.status[0].level == b"\1" for r in reports)
+            return any(text in r.status[0].message and r.status[0].level == level for r in reports)
 
         reports.clear()
         world.until(told)
@@ -125,7 +125,9 @@ def test_labels_never_wait_for_bad_depth_and_health_says_why(world, tmp_path):
     assert not camera.points and "not registered" in camera.process.log
 
     until_told(
-        "comes late", lambda t: (camera.ask(t), camera.send(t, raw_depth(ramp()), camera_info()))
+        "comes late",
+        lambda t: (camera.ask(t), camera.send(t, raw_depth(ramp()), camera_info())),
+        b"\1",
     )
     late = camera.ask(stamp := next(stamps))
     camera.send(stamp, raw_depth(ramp()))

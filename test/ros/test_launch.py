@@ -1,7 +1,9 @@
 """The launch files under upstream `ros2 launch`, from a sourced workspace."""
 
 import os
+import re
 import shutil
+import signal
 
 import cv2
 import pytest
@@ -137,3 +139,28 @@ def test_a_parameter_file_with_only_its_headings_is_told_of(world, launch, tmp_p
     process = launch("fuses_ros", "fuses.launch.py", f"params_file:={file}")
     world.until(lambda: "ready" in process.log or process.popen.poll() is not None, 120)
     assert "ready" in process.log and "p.yaml: is empty" in process.log
+
+
+def node_pid(process, nth=0):
+    return int(re.findall(r"fuses_node-1\]: process started with pid \[(\d+)", process.log)[nth])
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+def test_the_launch_fails_when_its_node_is_killed(world, launch, number):
+    process = launch("fuses_ros", "fuses.launch.py")
+    world.until(lambda: "ready" in process.log, 120)
+    os.kill(node_pid(process), number)
+    assert process.popen.wait(30) == 1
+
+
+def test_a_respawned_node_has_its_parameters_whatever_their_types(world, launch, tmp_path):
+    model, file = pixel_classifier(tmp_path / "m.onnx"), tmp_path / "p.yaml"
+    file.write_text(parameter_file({"superpixels": 500.0, "rotate": "180", "temporal": "false"}))
+    arguments = "respawn:=true", f"model:={model}", f"params_file:={file}"
+    process = launch("fuses_ros", "fuses.launch.py", *arguments, environment={"TMPDIR": tmp_path})
+    world.until(lambda: "ready" in process.log, 120)
+    os.kill(node_pid(process), signal.SIGTERM)
+    world.until(lambda: process.log.count("ready:") == 2, 120)
+    found = parameters(world, "/fuses", "model", "superpixels", "rotate", "temporal")
+    assert found == [str(model), 500, 180, False]
+    assert process.stop(signal.SIGINT) == 0 and not list(tmp_path.glob("launch_params_*"))

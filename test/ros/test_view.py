@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 import yaml
 
-from fuses_ros.settings import CLOUD_TOPICS, IMAGE_TOPICS
+from fuses_ros.mapping.maker import CloudMaker
+from fuses_ros.settings import CLOUD_TOPICS, IMAGE_TOPICS, SensorSettings
 from fuses_ros.vision.render import drawing
 
 from ..conftest import ROOT
-from ..scenes import Camera
+from ..scenes import Camera, painted
 
 
 @pytest.mark.parametrize("name", ["fuses.rviz", "fuses_depth.rviz"])
@@ -37,14 +38,10 @@ def test_two_classes_of_one_colour_are_parted_by_an_outline():
 def test_the_views_frame_stands_on_the_floor_and_not_on_a_table_or_wall(segmenter, camera):
     pytest.importorskip("rclpy")
     from fuses_ros.ros.tools.transforms import ground_pose
-    from fuses_ros.ros.tools.view import lowest_plane
 
-    depth = camera.view([((1.5, 0, 0.3), (3, 1, 0.35)), ((6, -9, 0), (7, 9, 9))])[1]
-    points = segmenter(
-        np.zeros((240, 320, 3), np.uint8), None, None, depth, camera.intrinsics
-    ).points
-    points = points[np.isfinite(depth)]
-    plane = lowest_plane(points[np.unique(np.floor(points / 0.05), axis=0, return_index=True)[1]])
+    labels, depth = camera.view([((1.5, 0, 0.3), (3, 1, 0.35)), ((6, -9, 0), (7, 9, 9))])
+    result = segmenter(painted(labels), None, None, depth, camera.intrinsics)
+    plane = CloudMaker()(result, segmenter, SensorSettings(), ["obstacles"]).ground
     axes, origin = ground_pose(plane[:3], plane[3])
     np.testing.assert_allclose(camera.axes @ axes, np.eye(3), atol=0.03)
     np.testing.assert_allclose(camera.axes @ origin + camera.origin, 0, atol=0.06)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.registration import Camera, register
+from ...geometry.registration import Camera, cropped, register
 from ...intrinsics import calibration_arrays
 from ...settings import SensorSettings
 from ..depth.decoding import decode_depth, scaled
@@ -107,17 +107,21 @@ class BagDepth:
         self._depths = Companion(bag, depth)
         self._sdk_streams = realsense.stream_of(depth), realsense.stream_of(color)
         self.unit = realsense.depth_unit(bag, own) if (own := self._sdk_streams[0]) else 0.0
+        self._last_stamp_ns: int | None = None
         self._by_stamps = not own or _share_a_clock(bag, color, depth)
 
     def add_to(self, frame: Frame) -> str:
         """Returns why the frame lacks either, if it does."""
-        image = Stamped((frame.stamp_ns or 0) if self._by_stamps else 0, frame.time_ns or 0)
+        stands_still, self._last_stamp_ns = frame.stamp_ns == self._last_stamp_ns, frame.stamp_ns
+        by_stamps = self._by_stamps and not stands_still
+        image = Stamped((frame.stamp_ns or 0) if by_stamps else 0, frame.time_ns or 0)
         depth, frame.camera_info = self._depths.nearest(image), self._infos(image)
         if not depth or abs(depth.offset_ms(image)) > self._sensor.depth_tolerance_ms:
             return f"{self._topic} {DepthFault.NONE_NEAR}"
         color = ColorImage(self._color, frame.frame_id, frame.bgr.shape)
         _, found, problem = calibrate(color, frame.camera_info, self._sensor)
         frame.intrinsics = self._choice.intrinsics or found
+        frame.mount = self._transforms.mount(frame.frame_id, image, self._sensor.base_frame)
         try:
             frame.depth = self._registered(frame, image, depth.message)
         except ValueError as error:
@@ -136,6 +140,9 @@ class BagDepth:
             return values
         differ = calibrations_differ(target, frame.camera_info, source, info)
         is_named_alike = same_frame(frame_id, frame.frame_id)
+        is_one_lens = is_named_alike and same_frame(info.header.frame_id, frame.frame_id)
+        if is_one_lens and (part := cropped(values, source, target)) is not None:
+            return part
         if differ and is_named_alike:  # the image's name is wrong, and the CameraInfo's may not be
             frame_id = info.header.frame_id or frame_id
         pose = self._pose(frame_id, frame.frame_id, image, differ)

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ...geometry.mount import Mount, find_mount
 from ...geometry.transforms import MissingTransform, Moment, TransformBuffer
 from ..depth.pairing import Stamped
 from .reader import LOOK_AHEAD_NS, BagReader
@@ -46,6 +47,11 @@ class TransformTree:
         with suppress(MissingTransform):
             return self.buffer.pose(source, target, self.read_to(image))
         return None
+
+    def mount(self, frame: str, image: Stamped, base: str) -> Mount | None:
+        """Of the camera that has this frame. `base` is the setting `base_frame`."""
+        fixed = find_mount(self.buffer, frame, None, base)
+        return fixed or find_mount(self.buffer, frame, self.read_to(image), base)
 
     def _add(self, raw: Message, static: bool = False) -> None:
         with suppress(Exception):  # rosbags' errors share no base class

@@ -20,6 +20,8 @@ from ..codecs.encodings import PNG_MAGIC, Decoder, buffer_rows
 DEPTH_TYPES = {"16uc1": "u2", "mono16": "u2", "32fc1": "f4", "64fc1": "f8"}
 DEPTH_SUFFIXES = (".png", ".tif", ".tiff", ".pgm", ".npy", ".pfm", ".exr")
 NO_READING = 65535  # as some sensors and data sets write it, in the place of 0
+USUAL_RANGE_M = 0.04, 80.0  # a depth camera sees something between these
+MIN_UNIT_SAMPLES = 20
 CODEC_HEADER = struct.Struct("<iff")  # of compressedDepth: a format, and two numbers for floats
 
 
@@ -55,14 +57,36 @@ def read_depth(path: Path) -> np.ndarray:
 
 
 def scaled(values: np.ndarray, depth_scale: float) -> np.ndarray:
-    """Depth in a unit of its own, in one of REP 118's. `depth_scale` is as the setting has it."""
+    """Depth in a unit of its own, in one of REP 118's. `depth_scale` is as the setting has it.
+
+    Without one, depth that cannot be in the usual unit is refused.
+    """
     if values.dtype.kind == "u" and values.max(initial=0) == NO_READING:
         values = values * (values != NO_READING)
+    if not depth_scale:
+        _check_unit(values)
     metres = 1 / depth_scale if depth_scale > 1 else depth_scale
     if not metres or math.isclose(metres, 1 if values.dtype.kind == "f" else 1e-3, rel_tol=1e-6):
         return values
     with np.errstate(over="ignore", invalid="ignore"):
         return values.astype(np.float32) * np.float32(metres)
+
+
+def _check_unit(values: np.ndarray) -> None:
+    sample = values[:: len(values) // 24 + 1, :: values.shape[1] // 32 + 1]
+    if len(readings := np.sort(sample[(sample > 0) & (sample < np.inf)])) < MIN_UNIT_SAMPLES:
+        return
+    near, far = readings[len(readings) // 20], readings[-1 - len(readings) // 20]
+    if values.dtype.kind == "f" and near > USUAL_RANGE_M[1]:
+        raise ValueError(
+            f"as metres, nearly all the depth is over {near:.0f} m away; set depth_scale to 1000 "
+            "if it is in millimetres, or to 1 if it is right"
+        )
+    if values.dtype.kind == "u" and far < 1e3 * USUAL_RANGE_M[0]:
+        raise ValueError(
+            f"as millimetres, nearly all the depth is within {far} mm; set depth_scale to its "
+            "unit in metres, or to 0.001 if it is right"
+        )
 
 
 def _compressed(data: np.ndarray, description: str, decoder: Decoder) -> np.ndarray:

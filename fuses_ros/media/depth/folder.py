@@ -12,7 +12,7 @@ import numpy as np
 import yaml
 
 from ..._support.yaml_file import plain, read_mapping
-from ...intrinsics import Intrinsics, from_camera_info, same_aspect
+from ...intrinsics import Intrinsics, check_calibration_size, from_camera_info, same_aspect
 from ...settings import SensorSettings
 from ..frames import DEFAULT_SENSOR
 from ..paths import IMAGE_SUFFIXES, entries
@@ -28,6 +28,7 @@ class DepthFolder(NamedTuple):
     files: dict[str, Path]  # by the stem of the image that each belongs to
     camera: Any  # an `Intrinsics`, something with a CameraInfo's fields, or None
     depth_scale: float = 0.0  # as the setting
+    checks_camera: bool = False  # the setting `check_frame_ids`
 
     def read(
         self, image: Path, shape: tuple[int, ...]
@@ -43,7 +44,10 @@ class DepthFolder(NamedTuple):
             )
         if self.camera is None or isinstance(self.camera, Intrinsics):
             return depth, self.camera
-        return depth, from_camera_info(self.camera, shape[1], shape[0])
+        intrinsics = from_camera_info(self.camera, shape[1], shape[0])
+        if self.checks_camera:
+            check_calibration_size(self.camera, shape[1], shape[0])
+        return depth, intrinsics
 
 
 def find_depth_folder(
@@ -94,7 +98,7 @@ def find_depth_folder(
     calibrations = [parent / CALIBRATION for parent in (place.parent, home)]
     calibration = next(filter(Path.is_file, calibrations[place == home :]), None)
     camera = intrinsics or (calibration and read_calibration(calibration))
-    return DepthFolder(paired, camera, sensor.depth_scale)
+    return DepthFolder(paired, camera, sensor.depth_scale, sensor.check_frame_ids)
 
 
 def _candidates(home: Path, folder: Path | None) -> Iterator[tuple[Path, list[Path]]]:

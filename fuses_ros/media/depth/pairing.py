@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._support.limits import MAX_PIXELS
-from ...geometry.registration import Camera, same_view
-from ...intrinsics import Intrinsics, from_camera_info, same_aspect
+from ...geometry.registration import Camera, cropped, same_view
+from ...intrinsics import Intrinsics, check_calibration_size, from_camera_info, same_aspect
 from ...settings import SensorSettings
 from .decoding import decode_depth, scaled
 from .naming import says_rectified, says_registered
@@ -57,6 +57,17 @@ class ColorImage(NamedTuple):
     shape: tuple[int, ...]
 
 
+class DepthCalibration(NamedTuple):
+    """The CameraInfo beside a depth topic."""
+
+    depth_topic: str = ""
+    topic: str = ""
+    info: Any = None
+
+
+NO_CALIBRATION = DepthCalibration()
+
+
 class Paired(NamedTuple):
     depth: np.ndarray | None = None
     intrinsics: Intrinsics | None = None
@@ -73,15 +84,34 @@ def nearest(candidates: Iterable[Stamped], image: Stamped) -> Stamped | None:
 
 
 def pair(
-    image: ColorImage, depth: Any, info: Any, settings: SensorSettings, max_pixels: int = MAX_PIXELS
+    image: ColorImage,
+    depth: Any,
+    info: Any,
+    settings: SensorSettings,
+    max_pixels: int = MAX_PIXELS,
+    own: DepthCalibration = NO_CALIBRATION,
 ) -> Paired:
     """Decode a depth message, and find the intrinsics from a CameraInfo, which may be None."""
+    found, frame_id = calibrate(image, info, settings), depth.header.frame_id
     try:
         values = scaled(decode_depth(depth, max_pixels), settings.depth_scale)
-        check_registration(image, depth.header.frame_id, values.shape, settings)
+        ours = found.intrinsics and Camera(found.intrinsics, image.shape[1], image.shape[0])
+        theirs = depth_camera(own.depth_topic, frame_id, values.shape, own.info)
+        part = cropped(values, theirs, ours) if ours and theirs else None
+        check_registration(image, frame_id, (values if part is None else part).shape, settings)
     except ValueError as error:
         return Paired(problem=str(error))
-    return calibrate(image, info, settings)._replace(depth=values)
+    if part is not None:
+        return found._replace(depth=part)
+    if not (ours and theirs and settings.check_frame_ids):
+        return found._replace(depth=values)
+    if calibrations_differ(ours, info, theirs, own.info):
+        return Paired(
+            problem=f"{NOT_REGISTERED}: by {own.topic}, {two_lenses(ours, theirs)}; "
+            f"{REGISTRATION_ADVICE}; if only that CameraInfo is wrong, set check_frame_ids "
+            "to false"
+        )
+    return found._replace(depth=values)
 
 
 def calibrate(image: ColorImage, info: Any, settings: SensorSettings) -> Paired:
@@ -94,7 +124,10 @@ def calibrate(image: ColorImage, info: Any, settings: SensorSettings) -> Paired:
     lens, (height, width) = settings.lens, image.shape[:2]
     rectified = says_rectified(image.topic) if lens == "auto" else lens == "rectified"
     try:
-        return Paired(None, from_camera_info(info, width, height, rectified))
+        intrinsics = from_camera_info(info, width, height, rectified)
+        if settings.check_frame_ids:
+            check_calibration_size(info, width, height)
+        return Paired(None, intrinsics)
     except ValueError as error:
         return Paired(problem=str(error))
 

@@ -6,7 +6,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -104,10 +104,12 @@ class Health:
         waiting: str = "",
         depth: tuple[float, str] = (0.0, ""),
         why_lost: Callable[[], str] = lambda: LOSS_ADVICE,
+        findings: Sequence[tuple[int, str]] = (),
     ) -> Report:
         """`waiting` is why the frame in hand waits for the network, if nothing can be carried.
 
-        `depth` is the share of frames that lacked depth or points, and why.
+        `depth` is the share of frames that lacked depth or points, and why. `findings` are further
+        levels with their texts.
         """
         with self._lock:
             now = self._clock()
@@ -155,6 +157,8 @@ class Health:
         cause, slow = rejected[-1].cause if rejected else "", f"latency is {p95:.0f} ms"
         failure = failures[-1] if failures else ""
         settled = now - self._started > limits.stale_after
+        is_told = any(depth[1] in text for _, text in findings)
+        lacks_depth = depth[0] > limits.warn_no_depth and not is_told
         checks = (
             (ERROR, rejected and not published, f"every frame is rejected: {cause}"),
             (ERROR, stuck * 1e3 > limits.error_latency_ms, f"no labels for {stuck:.0f} s"),
@@ -171,10 +175,11 @@ class Health:
                 f"{overruns:.0%} of solves ran out of budget",
             ),
             (WARN, gap > limits.warn_gap, f"proved gap is {gap:.1%}"),
-            (WARN, depth[0] > limits.warn_no_depth, f"{depth[0]:.0%} of frames: {depth[1]}"),
+            (WARN, lacks_depth, f"{depth[0]:.0%} of frames: {depth[1]}"),
             (WARN, stale, note),
         )
         faults = [(level, text) for level, failed, text in checks if failed]
+        faults = sorted([*findings, *faults], key=lambda fault: -fault[0])
         faults = faults or [(OK, "ok" if received else "waiting for images")]
         texts = [text for _, text in faults]
         if waits and not stale:
@@ -182,7 +187,8 @@ class Health:
         return Report(faults[0][0], "; ".join(texts), values)
 
     def _in_hand(self) -> int:
-        return 2 * self._counts["received"] - sum(self._counts.values())
+        received, published, dropped, rejected = self._counts.values()
+        return received - published - dropped - rejected
 
     def _forget(self, now: float) -> None:
         while self._events and self._events[0].time < now - WINDOW_SECONDS:

@@ -7,27 +7,20 @@ import functools
 import math
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
-from ...geometry.registration import Camera
 from ...media.codecs import rvl
 from ...media.depth.naming import NO_CAMERA, says_depth
 from ...media.depth.pairing import (
-    NOT_REGISTERED,
-    REGISTRATION_ADVICE,
     ColorImage,
+    DepthCalibration,
     DepthFault,
     Paired,
     Stamped,
-    calibrations_differ,
-    depth_camera,
-    nearest,
     pair,
-    two_lenses,
 )
 from ...media.frames import nanoseconds
 from ...settings import NodeSettings
@@ -35,26 +28,33 @@ from ...vision.depth import checked_depth
 from ...vision.result import Segmentation
 from ..health.losses import Losses
 from ..health.status import WINDOW_SECONDS
+from .calibrations import Calibrations
 from .images import input_topic
 from .input import Input
-from .pairing import HELD, DepthPairing
+from .pairing import DepthPairing
 
 
 class DepthInput:
     """`camera_info` is always heard, and with `use_depth` so are `depth` and its own CameraInfo.
 
     `options` gives the node's current settings, and `on_info` is called with each CameraInfo.
+    `defer` is given the work on depth that came late, to do it on another thread.
     """
 
     def __init__(
-        self, node: Any, options: Callable[[], NodeSettings], on_info: Callable[[Any], object]
+        self,
+        node: Any,
+        options: Callable[[], NodeSettings],
+        on_info: Callable[[Any], object],
+        defer: Callable[[Callable[[], None]], object] = lambda work: work(),
     ):
+        self._defer = defer
         self._node, self._options, self._on_info = node, options, on_info
         self._pairing, self._image_topic = (
             DepthPairing(options().queue_size),
             input_topic(node, options()),
         )
-        self._infos: deque[Stamped] = deque(maxlen=HELD)
+        self._infos = Calibrations()
         self._depth_info: Any = None  # the depth camera's own
         self._last_lookup: tuple[Stamped | None, Any] = None, None  # an image and its CameraInfo
         self._lost_at = -math.inf  # when a depth image was last lost
@@ -91,14 +91,13 @@ class DepthInput:
             source.close()
 
     def info_for(self, image: Stamped) -> Any:
-        """The nearest CameraInfo, however far: a calibration may be sent only once.
+        """An image's CameraInfo, however old: a calibration may be sent only once.
 
         It is looked up once for a frame, so that its points and its `~/camera_info` agree.
         """
         last_image, info = self._last_lookup
         if image is not last_image or info is None:
-            found = nearest(tuple(self._infos), image)
-            info = found and found.message
+            info = self._infos.for_image(image)
             self._last_lookup = image, info
         return info
 
@@ -125,12 +124,15 @@ class DepthInput:
     ) -> None:
         """Call `publish` with a result that had no depth, once that has come and been added."""
 
-        def deliver(message: Any) -> None:
+        def complete(message: Any) -> None:
             assert result
             depth, intrinsics, _ = self._pair(image, result.labels.shape, message)
-            if intrinsics:
+            if intrinsics and depth is not None:
                 late = checked_depth(depth, intrinsics, result.labels.shape, result.hidden)
                 publish(dataclasses.replace(result, depth=late))
+
+        def deliver(message: Any) -> None:
+            self._defer(functools.partial(complete, message))
 
         self._pairing.owe(image, deliver if result else None, self._options())
 
@@ -145,27 +147,20 @@ class DepthInput:
             cause = f"depth images on {source.topic} are lost: {losses.explain(source)}"
         elif cause is DepthFault.MISSING:
             cause = self._pairing.why_missing(source.topic, self._options().depth_tolerance_ms)
-            if losses and self._pairing.is_silent() and source.publishers():
+            if wrong := source.wrong_types():
+                cause += f": {wrong}"
+            elif losses and self._pairing.is_silent() and source.publishers():
                 cause += f"; if its driver does send it, {losses.cure(source)}"
         elif cause is DepthFault.NO_CAMERA_INFO and not self._infos:
             cause = f"{cause}: none arrives on {self._inputs[0].topic}"
+            cause = ": ".join(filter(None, (cause, self._inputs[0].wrong_types())))
         return share, str(cause)
 
     def _pair(self, image: Stamped, shape: tuple[int, ...], depth: Any) -> Paired:
         color = ColorImage(self._image_topic, image.message.header.frame_id, shape)
         info, options = self.info_for(image), self._options()
-        paired = pair(color, depth, info, options, options.max_pixels)
-        if paired.depth is None or not paired.intrinsics or not options.check_frame_ids:
-            return paired
-        ours, own_info = Camera(paired.intrinsics, shape[1], shape[0]), self._depth_info
-        topic = self._inputs[-1].topic
-        theirs = depth_camera(topic, depth.header.frame_id, paired.depth.shape, own_info)
-        if not theirs or not calibrations_differ(ours, info, theirs, own_info):
-            return paired
-        return Paired(
-            problem=f"{NOT_REGISTERED}: by {self._inputs[1].topic}, {two_lenses(ours, theirs)}; "
-            f"{REGISTRATION_ADVICE}; if only that CameraInfo is wrong, set check_frame_ids to false"
-        )
+        own = DepthCalibration(self._inputs[-1].topic, self._inputs[1].topic, self._depth_info)
+        return pair(color, depth, info, options, options.max_pixels, own)
 
     def _listen_to_depth_info(self, reliability: str) -> None:
         """Drivers publish it beside the depth. It shows depth that only claims to be registered."""
@@ -185,7 +180,7 @@ class DepthInput:
         self._pairing.add(stamped(message), self._options())
 
     def _add_info(self, message: Any) -> None:
-        self._infos.append(stamped(message))
+        self._infos.add(stamped(message))
         self._info_awaited.set()
         self._on_info(message)
 

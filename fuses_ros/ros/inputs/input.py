@@ -94,6 +94,13 @@ class Input:
         found = self._node.get_publishers_info_by_topic(self.topic)
         return [publisher for publisher in found if publisher.topic_type == kind]
 
+    def wrong_types(self) -> str:
+        """What is published on the topic that it cannot hear, or nothing."""
+        ours = f"sensor_msgs/msg/{self._kind.__name__}"
+        found = self._node.get_publishers_info_by_topic(self.topic)
+        others = sorted({publisher.topic_type for publisher in found} - {ours})
+        return f"{self.topic} carries {' and '.join(others)}, not {ours}" if others else ""
+
     def follow(self) -> None:
         """Look at the publishers. Call it several times a second, on the executor's thread."""
         # Best effort hears whoever comes, and makes no driver warn of an incompatible QoS.

@@ -13,6 +13,7 @@ from ...media.bags.images import Bag, BagImages
 from ...media.depth.pairing import NOT_REGISTERED, DepthFault
 from ...media.frames import DepthChoice
 from ...settings import SensorSettings, read_sensor_settings
+from .. import node_name
 
 SET_ASIDE = "/recorded"  # the prefix for recorded topics that the node would publish too
 TRIAL_FRAMES = 15  # depth that was found automatically must pair with one of so many frames
@@ -99,7 +100,8 @@ def _sensor(given: Mapping[str, str]) -> SensorSettings:
     """As `params_file` has them. Of a faulty file, the node tells."""
     with suppress(ValueError, OSError):
         if given.get("params_file"):
-            return SensorSettings(**read_sensor_settings(Path(given["params_file"]).expanduser()))
+            path, node = Path(given["params_file"]).expanduser(), node_name(given["namespace"])
+            return SensorSettings(**read_sensor_settings(path, node))
     return SensorSettings()
 
 

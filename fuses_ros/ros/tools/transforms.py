@@ -31,8 +31,8 @@ class StaticTransform:
 
 
 def ground_pose(up: np.ndarray, height: float) -> tuple[np.ndarray, np.ndarray]:
-    """In an optical frame, the axes and origin of the ground below it: x ahead and z up."""
+    """In a camera's frame, the axes and origin of the ground below it: x ahead and z up."""
     up = up / np.linalg.norm(up)
-    left = np.cross(up, (0.0, 0.0, 1.0))
+    left = np.cross(up, (1.0, 0.0, 0.0) if up[2] > 0.5 else (0.0, -1e-6, 1.0))  # body or optical
     left /= np.linalg.norm(left)
     return np.column_stack([np.cross(left, up), left, up]), -height * up
