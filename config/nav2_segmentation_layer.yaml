@@ -1,6 +1,6 @@
 # For the plugin semantic_segmentation_layer, which gives each class a cost of its own.
 # Merge this into your Nav2 parameters. The classes are the bundled model's: list all of yours,
-# since the layer logs an error for each one that it does not find here. See docs/depth.md.
+# since the layer logs an error for each one that it does not find here. See docs/nav2.md.
 local_costmap:
   local_costmap:
     ros__parameters:

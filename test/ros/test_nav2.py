@@ -106,7 +106,9 @@ class Planner:
         until((accepted := self._client.send_goal_async(goal)).done)
         until((answer := accepted.result().get_result_async()).done)
         poses = answer.result().result.path.poses
-        return np.array([(pose.pose.position.x, pose.pose.position.y) for pose in poses])
+        return np.array([(pose.pose.position.x, pose.pose.position.y) for pose in poses]).reshape(
+            -1, 2
+        )
 
 
 @pytest.fixture
@@ -151,8 +153,8 @@ def test_the_planner_refuses_when_we_go_blind(nav2, tmp_path, fault):
     labels, metres = Camera().view(lawn=lambda x, y: (x > 1.5) & (x < 2.5) & (abs(y) < 0.6))
     robot.show(labels, metres)
     planner = Planner(nav2, tmp_path, section("obstacle", "global_costmap"))
-    path = nav2.until(lambda: planner.plan(4, 0, robot.until).tolist())
-    assert np.abs(path)[:, 1].max() > 0.6
+    # Nav2 takes its sources to be current for the first second, and may plan before any cloud.
+    nav2.until(lambda: np.abs(planner.plan(4, 0, robot.until)[:, 1]).max(initial=0) > 0.6)
     if fault == "blank depth":
         robot.show(labels, 0 * metres)
     else:
