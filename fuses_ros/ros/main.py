@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from .._support.process import let_blas_threads_sleep, skip_last_collections
+from .._support.process import keep_freed_memory, let_blas_threads_sleep, skip_last_collections
 from .transport import allow_large_images
 
 
@@ -84,6 +84,7 @@ def _run(program: str, create: Callable[[], Any], uhd: bool = False) -> int:
         return 1
     allow_large_images(uhd)
     let_blas_threads_sleep()
+    keep_freed_memory()
     gc.disable()  # loading makes many objects and little garbage
     import rclpy
     from rclpy.signals import SignalHandlerOptions

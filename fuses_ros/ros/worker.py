@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import functools
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 MAX_CHORES = 10
+# An executor holds Python's lock for nearly a millisecond as it goes back to wait. With this pause,
+# it does so while the network runs, and not before the worker has started that.
+HANDOVER_SECONDS = 0.0005
 
 
 class NewestOnlyWorker(Generic[Item]):
@@ -21,7 +25,7 @@ class NewestOnlyWorker(Generic[Item]):
         self._work, self._drop = work, drop
         self._waiting: deque[Item] = deque(maxlen=room)
         self._chores: deque[Callable[[], None]] = deque(maxlen=room + MAX_CHORES)
-        self._changed, self._closing = threading.Condition(), False
+        self._changed, self._closing, self._is_idle = threading.Condition(), False, False
         self._thread = threading.Thread(target=self._loop, name="fuses_worker", daemon=True)
         self._thread.start()
 
@@ -31,6 +35,9 @@ class NewestOnlyWorker(Generic[Item]):
                 self._drop()
             self._waiting.append(item)
             self._changed.notify()
+            is_idle = self._is_idle
+        if is_idle:
+            time.sleep(HANDOVER_SECONDS)
 
     def defer(self, chore: Callable[[], None]) -> None:
         """Have something done before the next item. It must not raise."""
@@ -52,7 +59,9 @@ class NewestOnlyWorker(Generic[Item]):
     def _loop(self) -> None:
         while True:
             with self._changed:
+                self._is_idle = True
                 self._changed.wait_for(lambda: self._waiting or self._chores or self._closing)
+                self._is_idle = False
                 if self._closing:
                     return
                 if self._chores:

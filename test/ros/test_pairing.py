@@ -14,7 +14,7 @@ NO_WAIT = NodeSettings(depth_wait_ms=0)
 
 
 def play(images, depths):
-    """Each is (stamp, arrival) in ms. Returns the depth that each image's labels and clouds took."""
+    """Each is (stamp, arrival) in ms. Returns the depths that the labels and the clouds took."""
     pairing, labels, clouds = DepthPairing(), {}, {}
     events = [(when, 1, n, stamp) for n, (stamp, when) in enumerate(images)]
     events += [(when, 0, n, stamp) for n, (stamp, when) in enumerate(depths)]
