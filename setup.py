@@ -9,6 +9,7 @@ from setuptools import find_packages, setup
 
 PACKAGE = "fuses_ros"
 ROS_WHEELS = ["ros-rclpy[fastrtps]", "ros-sensor-msgs", "ros-diagnostic-msgs", "ros-std-srvs"]
+ROS_WHEELS += ["ros-nav-msgs"]
 TEACHING = ["flask>=2.0", "huggingface_hub", "safetensors", "threadpoolctl>=3"]
 OPENCV_WHEELS = [
     "opencv-contrib-python-headless",
@@ -116,6 +117,7 @@ setup(
         "console_scripts": [
             "fuses = fuses_ros.cli:main",
             "fuses_node = fuses_ros.ros.main:segmentation",
+            "fuses_map = fuses_ros.ros.main:semantic_map",
             "fuses_camera = fuses_ros.ros.main:camera",
             "fuses_replay = fuses_ros.ros.main:replay",
             "fuses_view = fuses_ros.ros.main:view",

@@ -85,6 +85,8 @@
     camera_axes: auto
     # The robot's frame, with z up. Empty: base_footprint, or else base_link.
     base_frame: ""
+    # For the map: degrees by which the camera looks further down than its transforms say.
+    pitch_correction: 0.0
     # Configure and activate without a lifecycle manager.
     autostart: true
     # compressed subscribes to image/compressed. One of raw, compressed.

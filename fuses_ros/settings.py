@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from ._support.declaration import checked, declared, setting
+from ._support.declaration import Setting, checked, declared, setting
 from ._support.limits import MAX_PIXELS
 from ._support.parameter_files import sections_of, segmentation_nodes
 from ._support.yaml_file import match, plain, read_mapping
@@ -20,6 +20,7 @@ DEPTH_SCALE = (
     "The depth's unit in metres or, if above 1, its units in a metre: 5000 for TUM, 256 for KITTI. "
     "0: as the recording says, or else millimetres for 16 bits and metres for floats."
 )
+BASE_FRAME = "The robot's frame, with z up. Empty: `base_footprint`, or else `base_link`."
 SOLVERS = ("fuses", "dars", "expansion", "lbp", "trws", "exact")
 POTENTIALS = ("default", "open")
 
@@ -159,8 +160,11 @@ class SensorSettings:
         "has. `auto`: as the transforms show, or else `optical`.",
         choices=("auto", "optical", "body"),
     )
-    base_frame: str = setting(
-        "", "The robot's frame, with z up. Empty: `base_footprint`, or else `base_link`."
+    base_frame: str = setting("", BASE_FRAME)
+    pitch_correction: float = setting(
+        0.0,
+        "For the map: degrees by which the camera looks further down than its transforms say.",
+        (-20, 20),
     )
 
 
@@ -225,6 +229,60 @@ class NodeSettings(SensorSettings):
     )
 
 
+@dataclass(frozen=True, kw_only=True)
+class MapSettings:
+    """Of the map, in `fuses_map` and in `fuses map`."""
+
+    drivable_classes: tuple[str, ...] = setting(
+        (), "The ground that costs 0. Empty: the segmentation node's."
+    )
+    ground_costs: tuple[str, ...] = setting(
+        (),
+        "Other ground, each as class=cost, such as `lawn=60`. A cost is from 0 to 100, which is "
+        "lethal. A class that is in neither list stands up, and is lethal.",
+        pairs=True,
+    )
+    unknown_cost: int = setting(-1, "Of ground that was not seen. -1: unknown.", (-1, 100))
+    resolution: float = setting(0.05, "A cell's side, in metres.", (0.01, 10), live=False)
+    max_range: float = setting(
+        0.0, "Metres within which a camera maps. 0: twelve times its height, up to 20.", (0, 200)
+    )
+    map_frame: str = setting("odom", "The map's frame, with z up.", live=False)
+    base_frame: str = setting("", BASE_FRAME)
+    base_height: float = setting(0.0, "Metres by which that frame is above the ground.", (-5, 5))
+    robot_radius: float = setting(
+        0.15, "The ground within so many metres of that frame is never lethal.", (0, 5)
+    )
+    map_budget_ms: float = setting(5.0, "Time for the map's solver. 0: no limit.", (0, 60_000))
+
+
+@dataclass(frozen=True, kw_only=True)
+class MapNodeSettings(MapSettings):
+    """Of `fuses_map`."""
+
+    map_size: float = setting(
+        40.0, "Metres across the square around the robot that is kept.", (1, 2000), live=False
+    )
+    cameras: tuple[str, ...] = setting(
+        (),
+        "The segmentation nodes that it needs, by name. Empty: all that it finds in its namespace "
+        "and below.",
+        live=False,
+    )
+    output: str = setting(
+        "fuses_map", "The folder for `~/save`. If it is taken, a number is added."
+    )
+
+
+def ground_costs(pairs: tuple[str, ...]) -> dict[str, int]:
+    """That setting, by class."""
+    costs: dict[str, Any] = {}
+    for name, _, text in (pair.partition("=") for pair in pairs):
+        cost = Setting(f"the cost of {name} in ground_costs", 0, "", (0, 100), (), True)
+        costs[name] = cost.check(text)
+    return costs
+
+
 @dataclass(frozen=True)
 class CameraSettings:
     """Of the camera node, which reads them at its start."""
@@ -270,6 +328,21 @@ def read_node_settings(path: Path, node: str = "") -> dict[str, Any]:
         return {}
 
 
+def read_map_settings(path: Path) -> dict[str, Any]:
+    """The `MapSettings` of a parameter file: the segmentation node's, and then `fuses_map`'s."""
+    values = _read_settings(path, MapSettings)
+    for node, _ in sections_of(read_mapping(path)):
+        if node.endswith("/fuses_map"):
+            values |= _read_settings(path, MapSettings, node=node)
+    return values
+
+
+def known_settings() -> list[str]:
+    """Every name that a file for our nodes may hold."""
+    kinds = Settings, NodeSettings, MapNodeSettings
+    return [*(name for kind in kinds for name in declared(kind)), "use_sim_time"]
+
+
 def is_empty_parameter_file(path: Path) -> bool:
     """Whether it holds nothing but comments and headings."""
     return not _has_values(read_mapping(path))
@@ -289,7 +362,7 @@ def _read_settings(
 ) -> dict[str, Any]:
     if not _has_values(content := read_mapping(path)):
         return {}
-    known, values = [*declared(Settings), *declared(NodeSettings), "use_sim_time"], {}
+    known, values = known_settings(), {}
     try:
         for section in _our_sections(content, known, node):
             for name, value in section.items():

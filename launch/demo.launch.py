@@ -5,7 +5,7 @@ from __future__ import annotations
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from fuses_ros.ros import DEMO_FRAME
+from fuses_ros.ros import DEMO_FRAME, DEMO_ODOM
 from fuses_ros.ros.launching import (
     NODE_ARGUMENTS,
     Given,
@@ -21,16 +21,24 @@ ARGUMENTS = {
     "source": ("synthetic", "A video, folder or bag, a webcam's number, or synthetic."),
     "loop": ("true", "Or end with the source."),
     **NODE_ARGUMENTS,
+    "semantic_map": ("", "Also start fuses_map. Empty: for the synthetic drive's own model."),
 }
 
 
 def nodes(given: Given) -> list[Node]:
-    defaults = {}
+    defaults: dict[str, object] = {}
     if given["source"] == "synthetic":  # it has depth, and a transform to its ground
-        ours = {"use_depth": given_setting(given, "use_depth") or "true", "fixed_frame": DEMO_FRAME}
+        is_own = not given["model"] and not given["params_file"]
+        maps = given["semantic_map"] or str(is_own)
+        ours = {"use_depth": given_setting(given, "use_depth") or "true", "semantic_map": maps}
+        ours["fixed_frame"] = DEMO_ODOM if is_true(maps) else DEMO_FRAME
         given = {**given, **{name: given[name] or value for name, value in ours.items()}}
-        if not given["model"] and not given["params_file"]:
-            defaults["drivable_classes"] = ["road", "sidewalk"]
+        if is_own:
+            defaults = {
+                "drivable_classes": ["road", "sidewalk"],
+                "resolution": 0.1,
+                "map_size": 90.0,
+            }
     camera = tidy_node(
         required=True,
         package="fuses_ros",

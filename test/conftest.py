@@ -65,11 +65,13 @@ def elsewhere():
 @pytest.fixture(scope="session")
 def _starter():
     from fuses_ros import Segmenter
+    from fuses_ros.mapping.grid.warming import warm_up_map
     from fuses_ros.mapping.maker import warm_up_clouds
 
     segmenter = Segmenter()
     segmenter.warm_up(depth=True)  # which fills the kernel cache for the processes that tests start
     warm_up_clouds(segmenter)
+    warm_up_map()
     return segmenter
 
 

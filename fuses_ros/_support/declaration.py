@@ -98,11 +98,11 @@ def as_pairs(value: Any, name: str = "provider_options") -> tuple[str, ...]:
         texts = [value] if isinstance(value, str) else value
         if not isinstance(texts, Sequence) or not all(isinstance(text, str) for text in texts):
             raise ValueError(f"{name} must be a list of name=value, not {value!r}")
-        parts = (part for text in texts for part in re.split(r",(?=\s*\w+\s*=)", text))
+        parts = (part for text in texts for part in re.split(r",(?=[\w\s-]+=)", text))
         given = [part.partition("=")[::2] for part in parts if part.strip()]
     pairs = {}
     for key, text in ((key.strip(), str(item).strip()) for key, item in given):
-        if not key.isidentifier() or not text:
+        if not key or not text:
             raise ValueError(f"{name} must be a list of name=value, and {key!r} is not one")
         pairs[key] = text
     return tuple(f"{key}={text}" for key, text in pairs.items())

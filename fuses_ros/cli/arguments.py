@@ -12,9 +12,11 @@ from typing import Any
 from .._support.declaration import Setting, checked, declared
 from .._support.wording import tell
 from ..settings import (
+    MapSettings,
     SensorSettings,
     Settings,
     is_empty_parameter_file,
+    read_map_settings,
     read_parameter_file,
     read_sensor_settings,
 )
@@ -43,6 +45,12 @@ def add_sensor_settings(parser: argparse.ArgumentParser, only: Collection[str] =
     for setting in declared(SensorSettings).values():
         if not only or setting.name in only:
             _add_flag(group, setting)
+
+
+def add_map_settings(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("settings of the map")
+    for setting in declared(MapSettings).values():
+        _add_flag(group, setting)
 
 
 def _add_flag(group: Any, setting: Setting) -> None:
@@ -74,11 +82,19 @@ def chosen_settings(args: argparse.Namespace, **fixed: Any) -> dict[str, Any]:
 
 def chosen_sensor(args: argparse.Namespace) -> SensorSettings:
     values = read_sensor_settings(args.params) if getattr(args, "params", None) else {}
-    flags = {
-        name: ",".join(value) if isinstance(value, list) else value
-        for name, value in _flags(args, SensorSettings).items()
-    }
-    return SensorSettings(**values | checked(SensorSettings, flags))
+    return SensorSettings(**values | _joined_flags(args, SensorSettings))
+
+
+def chosen_map_settings(args: argparse.Namespace) -> MapSettings:
+    values = read_map_settings(args.params) if getattr(args, "params", None) else {}
+    return MapSettings(**values | _joined_flags(args, MapSettings))
+
+
+def _joined_flags(args: argparse.Namespace, settings_class: Any) -> dict[str, Any]:
+    """A list may be given with spaces and with commas."""
+    flags = _flags(args, settings_class)
+    joined = {name: ",".join(v) if isinstance(v, list) else v for name, v in flags.items()}
+    return checked(settings_class, joined)
 
 
 def _flags(args: argparse.Namespace, settings_class: Any) -> dict[str, Any]:

@@ -16,11 +16,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ..geometry import registration
+    from ..mapping.grid.warming import warm_up_map
     from ..mapping.maker import warm_up_clouds
     from ..media.codecs import rvl
     from ..vision.precompile import compile_kernels
 
     warm_up_clouds(compile_kernels())
+    warm_up_map()
     rvl.warm_up()
     registration.warm_up()
     print("The kernels are compiled and cached.")

@@ -3,7 +3,8 @@
 Writes a video and a picture of the camera, the network alone and the refined
 labels side by side, as demo.mp4 and demo.png; with depth, the labelled point cloud
 from above too. late.mp4 and late.png show what a slow network costs, with
-deadline_ms and without it. Where ROS is not installed, it runs without it.
+deadline_ms and without it. map.mp4 and map.png show the synthetic drive's map as it
+grows. Where ROS is not installed, it runs without it.
 
 example: fuses demo drive.mp4
 """
@@ -73,6 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from ..evaluation.comparison import FILES, LATE_FILES, Comparison
     from ..media.sources import Synthetic, open_source
+    from ..offline import map_demo
     from ..ros.main import ros_is_installed
     from ..vision.segmenter import Segmenter
 
@@ -104,6 +106,9 @@ def run(args: argparse.Namespace) -> None:
     if segmenter.settings.preset != "paper":  # which carries nothing
         comparison.record_late(segmenter, args.latency, args.output, source.rate)
         files += LATE_FILES
+    if synthetic and map_demo.can_map(segmenter):
+        map_demo.record_map(source, segmenter, limit, args.output)
+        files += map_demo.FILES
     for problem in (*source.problems, *source.remarks()):
         tell(problem)
     print(f"\nInput: {'a synthetic drive' if synthetic else args.input}\n{comparison.summary()}")

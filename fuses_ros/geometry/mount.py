@@ -40,6 +40,12 @@ def find_base(transforms: TransformBuffer, frame: str, chosen: str = "") -> str:
     return ""
 
 
+def find_map_frame(transforms: TransformBuffer, base: str, chosen: str) -> str:
+    """The frame of that name. A robot whose base has a prefix may have it on its `odom` too."""
+    prefixed = base.removesuffix(FOOTPRINT).removesuffix(BASE_LINK) + chosen.strip("/")
+    return prefixed if prefixed in transforms.ancestors(base) else chosen.strip("/")
+
+
 def find_mount(
     transforms: TransformBuffer, frame: str, when: Moment | None, base: str = ""
 ) -> Mount | None:

@@ -24,6 +24,9 @@ class Moment(NamedTuple):
     time_ns: int = 0  # when its message arrived, or was recorded
 
 
+NEWEST = Moment(2**62, 2**62)  # for which each link gives its last transform
+
+
 class MissingTransform(ValueError):
     """It names the link that is lacking."""
 

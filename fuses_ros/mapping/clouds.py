@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -25,6 +25,19 @@ if TYPE_CHECKING:
 POINT = np.dtype(
     [("x", "f4"), ("y", "f4"), ("z", "f4"), ("rgb", "f4"), ("label", "u4"), ("confidence", "f4")]
 )
+
+
+class LabelledDepth(Protocol):
+    """The part of a `Segmentation` that the ground is found in."""
+
+    @property
+    def labels(self) -> np.ndarray: ...
+    @property
+    def confidence(self) -> np.ndarray: ...
+    @property
+    def depth(self) -> Depth | None: ...
+    @property
+    def rotate(self) -> int: ...
 
 
 def labelled_cloud(
@@ -58,7 +71,7 @@ def obstacle_table(classes: Sequence[str], settings: SensorSettings) -> np.ndarr
     return class_roles(classes, settings) == OBSTACLE
 
 
-def upright_scene(result: Segmentation, roles: np.ndarray) -> tuple[Scene, Depth, Cells]:
+def upright_scene(result: LabelledDepth, roles: np.ndarray) -> tuple[Scene, Depth, Cells]:
     """A frame as an upright camera would see it, with no ground yet. `roles` is by class."""
     depth = upright_depth(_depth_of(result), result.rotate)
     labels, confidence = (upright(one, result.rotate) for one in (result.labels, result.confidence))
@@ -79,7 +92,7 @@ def to_body_axes(cloud: np.ndarray) -> None:
     cloud["x"], cloud["y"], cloud["z"] = cloud["z"].copy(), -cloud["x"], -cloud["y"]
 
 
-def _depth_of(result: Segmentation) -> Depth:
+def _depth_of(result: LabelledDepth) -> Depth:
     if result.depth is None:
         raise ValueError("a point cloud needs a frame with depth")
     return result.depth

@@ -15,7 +15,7 @@ from ..vision.depth.image import Depth
 from ..vision.grid.scores import Scores
 from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter
-from .clouds import labelled_cloud, picked_cloud, to_body_axes, upright_scene
+from .clouds import LabelledDepth, labelled_cloud, picked_cloud, to_body_axes, upright_scene
 from .footing import Footing
 from .ground import find_ground
 from .rays import Rays, follow_rays, with_a_free_way
@@ -74,7 +74,7 @@ class CloudMaker:
         Raises `NoReadings`, or a ValueError if the settings name a class that the model lacks.
         """
         is_thinned = any(topic in topics for topic in THINNED_TOPICS)
-        _check_readings(result, is_thinned)
+        check_readings(result, is_thinned)
         body_axes = has_body_axes(mount, settings.camera_axes, result.rotate)
         doubts = [NOT_OPTICAL] if body_axes and settings.camera_axes == "auto" else []
         made, ground = {}, None
@@ -97,7 +97,7 @@ class CloudMaker:
 
     def survey(
         self,
-        result: Segmentation,
+        result: LabelledDepth,
         roles: np.ndarray,
         mount: Mount | None = None,
         body_axes: bool = False,
@@ -150,7 +150,7 @@ def _lowest_ray(scene: Scene) -> np.ndarray:
     return np.nan_to_num(np.append(column[:, row], 1.0))
 
 
-def _check_readings(result: Segmentation, needs_surfaces: bool) -> None:
+def check_readings(result: LabelledDepth, needs_surfaces: bool) -> None:
     if result.depth is None:
         raise ValueError("a point cloud needs a frame with depth")
     values = result.depth.values

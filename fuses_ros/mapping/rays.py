@@ -65,10 +65,16 @@ def follow_rays(scene: Scene, lens: Lens, plane: np.ndarray, marks_steps: bool) 
     return Rays(axes, reach, Picks(*marks))
 
 
+def reach_before(scene: Scene, rays: Rays, obstacles: Picks) -> np.ndarray:
+    """The rays' reach, cut short at these obstacles."""
+    across, down = (part.ravel() for part in scene.readings.rays)
+    return _reach_before(across, down, scene.ground.plane, rays, obstacles)
+
+
 def with_a_free_way(scene: Scene, rays: Rays, free: Picks, obstacles: Picks) -> np.ndarray:
     """For each free point, whether its ray reaches it without passing an obstacle."""
     across, down = (part.ravel() for part in scene.readings.rays)
-    return _reached(across, down, scene.ground.plane, rays, free, obstacles)
+    return _reached(across, down, rays.axes, reach_before(scene, rays, obstacles), free)
 
 
 @kernel
@@ -134,7 +140,7 @@ def _sight(eye: float) -> float:
 
 
 @inlined
-def _sample_pixel(lens: Lens, plane: np.ndarray, way: np.ndarray, step: int) -> int:
+def sample_pixel(lens: Lens, plane: np.ndarray, way: np.ndarray, step: int) -> int:
     c, s = _COSINES[step], _SINES[step]
     x, y, z = c * way[0] - s * plane[0], c * way[1] - s * plane[1], c * way[2] - s * plane[2]
     return pixel_of(lens, x, y, z)
@@ -153,10 +159,10 @@ def _gather(
     across, down = rays[0].ravel(), rays[1].ravel()
     far = 1.3 * _sight(plane[3])
     entry = count = readings = astray = 0
-    while entry < len(DEPRESSIONS) and _sample_pixel(lens, plane, way, entry) < 0:
+    while entry < len(DEPRESSIONS) and sample_pixel(lens, plane, way, entry) < 0:
         entry += STRIDE
     for step in range(max(entry - STRIDE, 0), len(DEPRESSIONS)):
-        pixel = _sample_pixel(lens, plane, way, step)
+        pixel = sample_pixel(lens, plane, way, step)
         if (pixel < 0 and step > entry) or astray > STRIDE:
             break
         if pixel < 0 or (count and pixel == out.pixel[count - 1]):
@@ -236,13 +242,8 @@ def _polar(axes: np.ndarray, x: float, y: float, z: float) -> tuple[int, float]:
 
 
 @kernel
-def _reached(
-    across: np.ndarray,
-    down: np.ndarray,
-    plane: np.ndarray,
-    rays: Rays,
-    free: Picks,
-    obstacles: Picks,
+def _reach_before(
+    across: np.ndarray, down: np.ndarray, plane: np.ndarray, rays: Rays, obstacles: Picks
 ) -> np.ndarray:
     """`across` and `down` are each pixel's x / z and y / z."""
     nearest, reach = np.full(BEARINGS, np.inf), rays.reach.copy()
@@ -253,9 +254,16 @@ def _reached(
             nearest[bearing] = min(nearest[bearing], distance)
     for bearing in range(BEARINGS):
         _block(reach, bearing, nearest[bearing], MARGIN_M)
+    return reach
+
+
+@kernel
+def _reached(
+    across: np.ndarray, down: np.ndarray, axes: np.ndarray, reach: np.ndarray, free: Picks
+) -> np.ndarray:
     reached = np.empty(len(free.pixels), np.bool_)
     for n, pixel in enumerate(free.pixels):
         z = free.depths[n]
-        bearing, distance = _polar(rays.axes, across[pixel] * z, down[pixel] * z, z)
+        bearing, distance = _polar(axes, across[pixel] * z, down[pixel] * z, z)
         reached[n] = distance < reach[bearing]
     return reached

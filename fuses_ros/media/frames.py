@@ -41,6 +41,7 @@ class Frame(_Fields):
         clock_ns: The stamp, continued by the recording's times where stamps are zero or stand
             still. None outside a bag.
         mount: With depth, where the bag's transforms put the camera on its robot; or None.
+        pose: (4, 4), of the ground below a synthetic camera in its world. Else None.
     """
 
     depth: np.ndarray | None = None
@@ -48,6 +49,7 @@ class Frame(_Fields):
     camera_info: Any = None
     clock_ns: int | None = None
     mount: Mount | None = None
+    pose: np.ndarray | None = None
 
     @property
     def seconds(self) -> float | None:

@@ -103,7 +103,7 @@ class Synthetic(Source):
             bgr, _, metres = drive.view(index / self.rate)
             frame = Frame(bgr, f"{index:06}", round(index * 1e9 / self.rate))
             frame.depth = np.where(metres < SYNTHETIC_RANGE_M, 1e3 * metres, 0).astype(np.uint16)
-            frame.intrinsics = drive.intrinsics
+            frame.intrinsics, frame.pose = drive.intrinsics, drive.pose(index / self.rate)
             yield frame
 
     def images_at(self, positions: Sequence[int]) -> Iterator[tuple[int, np.ndarray]]:

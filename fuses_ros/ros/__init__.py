@@ -6,6 +6,7 @@ helpers.
 
 READY = "ready: listening on"  # the node logs this once it takes images
 DEMO_FRAME = "demo_ground"  # below the synthetic camera
+DEMO_ODOM, DEMO_BASE = "demo/odom", "demo/base_footprint"  # with a prefix, to disturb no robot
 
 
 def view_frame(namespace: str) -> str:

@@ -20,7 +20,13 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from ..settings import is_empty_parameter_file, read_node_settings, read_parameter_file
+from ..settings import (
+    MapSettings,
+    is_empty_parameter_file,
+    read_map_settings,
+    read_node_settings,
+    read_parameter_file,
+)
 from . import node_name, view_frame
 
 Arguments = Mapping[str, tuple[str | None, str]]  # by name: the default, and a description
@@ -38,8 +44,9 @@ NODE_ARGUMENTS: Arguments = {
     "params_file": ("", "A parameter file, read after config/fuses.yaml."),
     "namespace": ("", "One for each camera."),
     "use_sim_time": ("", "Take the time from /clock. Empty: as the parameters say."),
+    "semantic_map": ("false", "Also start fuses_map, which makes a costmap for Nav2."),
     "respawn": ("false", "Start a node again when it dies. Otherwise the launch then fails."),
-    "rviz": ("false", "Show the overlay and, with depth, the clouds."),
+    "rviz": ("false", "Show the overlay, with the map or else the clouds."),
     "fixed_frame": ("", "For RViz. Empty: a frame of ours, on the ground below the camera."),
 }
 
@@ -154,7 +161,7 @@ def segmentation_nodes(
     defaults: Mapping[str, Any] | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> list[Node]:
-    """The segmentation node and then, if asked for, RViz and the node that gives it a frame.
+    """The segmentation node and, if asked for, the map node, and RViz with its frame's node.
 
     `given` holds `NODE_ARGUMENTS`. The parameters `defaults` override only config/fuses.yaml, and
     `overrides` the user's too.
@@ -168,6 +175,7 @@ def segmentation_nodes(
     values |= overrides or {}
     if given["use_depth"] or given["depth"]:
         values["use_depth"] = is_true(given["use_depth"] or "true")
+    files = [str(file) for file in _parameter_files(given) if _sets_anything(file)]
     # As arguments they come first, so that a parent's SetParameter overrides them.
     first = ["--params-file", str(CONFIG / "fuses.yaml")]
     if defaults:
@@ -181,22 +189,37 @@ def segmentation_nodes(
         namespace=given["namespace"],
         remappings=camera_topics(given),
         arguments=["--ros-args", *first, "--"],
-        parameters=[
-            *map(str, filter(_sets_anything, _parameter_files(given))),
-            *([values] if values else []),
-        ],
+        parameters=[*files, *([values] if values else [])],
         output="screen",
     )
+    nodes = [node]
+    if is_true(given.get("semantic_map", "")):
+        first = ["--params-file", _in_memory(text)] if defaults else []
+        nodes.append(
+            tidy_node(
+                **_restarts(given),
+                package="fuses_ros",
+                executable="fuses_map",
+                name="fuses_map",
+                namespace=given["namespace"],
+                arguments=["--ros-args", *first, "--"],
+                parameters=[*files, *([clock] if clock else [])],
+                output="screen",
+            )
+        )
     if not is_true(given["rviz"]):
-        return [node]
+        return nodes
     use_depth = values.get("use_depth", is_true(given_setting(given, "use_depth")))
-    return [node, *_rviz_nodes(given, use_depth, clock)]
+    return [*nodes, *_rviz_nodes(given, use_depth, clock)]
 
 
 def _rviz_nodes(given: Given, use_depth: bool, clock: Mapping[str, bool]) -> list[Node]:
     namespace, config = given["namespace"], CONFIG / "fuses.rviz"
     if use_depth:
         config = CONFIG / "fuses_depth.rviz"
+    fixed_frame = given.get("fixed_frame")
+    if is_true(given.get("semantic_map", "")):
+        config, fixed_frame = CONFIG / "fuses_map.rviz", fixed_frame or _map_frame(given)
     path, frame = str(config), view_frame(namespace)
     if frame != view_frame(""):  # TF's frames have no namespaces
         path = _in_memory(config.read_text(encoding="utf-8").replace(view_frame(""), frame))
@@ -204,7 +227,7 @@ def _rviz_nodes(given: Given, use_depth: bool, clock: Mapping[str, bool]) -> lis
         package="rviz2",
         executable="rviz2",
         namespace=namespace,
-        arguments=["-d", path, "-f", given.get("fixed_frame") or frame],
+        arguments=["-d", path, "-f", fixed_frame or frame],
         parameters=[clock] if clock else [],
     )
     view = tidy_node(
@@ -222,6 +245,13 @@ def _rotate(given: Given) -> int:
         with suppress(ValueError):
             return read_parameter_file(file, _full_name(given)).get("rotate", 0)
     return 0
+
+
+def _map_frame(given: Given) -> str:
+    for file in _parameter_files(given):
+        with suppress(ValueError):
+            return read_map_settings(file).get("map_frame", MapSettings.map_frame)
+    return MapSettings.map_frame
 
 
 def _parameter_files(given: Given) -> list[Path]:

@@ -25,6 +25,17 @@ def segmentation() -> int:
     return _run("fuses_node", create)
 
 
+def semantic_map() -> int:
+    def create() -> Any:
+        if importlib.util.find_spec("tf2_msgs") is None:
+            raise ValueError("tf2_msgs is not installed, so there are no transforms to map by")
+        from .map_node import MapNode
+
+        return MapNode()
+
+    return _run("fuses_map", create)
+
+
 def camera() -> int:
     def create() -> Any:
         from .tools.camera import CameraNode

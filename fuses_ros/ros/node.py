@@ -24,7 +24,7 @@ from ..mapping.roles import class_roles
 from ..media.codecs.encodings import Decoder
 from ..media.depth.pairing import Stamped
 from ..media.frames import FrameClock
-from ..settings import NodeSettings, Settings
+from ..settings import NodeSettings, Settings, known_settings
 from ..vision.render.outputs import as_text
 from ..vision.segmenter import Segmenter
 from ..vision.stream.schedule import Interrupted, wait_for_networks
@@ -57,7 +57,7 @@ class FusesNode(LifecycleNode):
         self.finished, self.failure, self._finalized = False, "", False
         self._settings: Settings = parameters.declare(self, Settings)
         self._options: NodeSettings = parameters.declare(self, NodeSettings)
-        parameters.warn_of_misspellings(self)
+        parameters.warn_of_misspellings(self, known_settings())
         parameters.warn_of_other_sections(self)
         parameters.set_first(self, "model")
         self.add_on_set_parameters_callback(self._on_parameters)
@@ -154,6 +154,7 @@ class FusesNode(LifecycleNode):
             self._out.classes(segmenter.classes)
         with self._swapping:  # the options may name the new model's classes
             self._segmenter, self._options, working = segmenter, options, self._working_with
+        self._out.describe(segmenter, options, self._topic)
         if working and working.network is not segmenter.network:
             working.stream.close()  # a frame that waits for the old network is dropped
 
@@ -312,6 +313,8 @@ class FusesNode(LifecycleNode):
                 )
             if changed:
                 self._install(changed, options)
+            elif self._segmenter and options != self._options:
+                self._out.describe(self._segmenter, options, self._topic)
         except Exception as error:  # whatever it was, the old segmenter goes on
             self.get_logger().warning(f"kept the old parameters: {error}")
             return SetParametersResult(successful=False, reason=str(error))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import itertools
 import sys
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions, QoSPolicyKind
 from .._support.declaration import Setting, declared
 from .._support.parameter_files import Section, sections_of, segmentation_nodes
 from .._support.yaml_file import read_mapping
-from ..settings import NodeSettings, Settings, is_empty_parameter_file
+from ..settings import is_empty_parameter_file, known_settings
 
 QOS_OVERRIDES = QoSOverridingOptions(
     [
@@ -53,20 +54,17 @@ def given_value(node: Any, name: str) -> Any:
     return given and given.value
 
 
-def warn_of_misspellings(node: Any) -> None:
+def warn_of_misspellings(node: Any, others: Collection[str] = ()) -> None:
     """ROS ignores a parameter that a node does not have, and so would hide a typing error.
 
-    It also takes an empty parameter file without a word.
+    It also takes an empty parameter file without a word. `others` are names that are no error.
     """
     for flag, path in itertools.pairwise(sys.argv):
         with suppress(ValueError, OSError):  # rcl has judged the file already
             if flag == "--params-file" and is_empty_parameter_file(Path(path)):
                 node.get_logger().warning(f"{path}: is empty, so it sets no parameter")
     for name in node._parameter_overrides:
-        if not node.has_parameter(name) and _root(name) not in (
-            "qos_overrides",
-            "provider_options",
-        ):
+        if not node.has_parameter(name) and _root(name) not in ("qos_overrides", *others):
             near = difflib.get_close_matches(name.lower(), node.get_parameters_by_prefix(""), n=1)
             node.get_logger().warning(
                 f"unknown parameter {name!r}" + (f"; did you mean {near[0]!r}?" if near else "")
@@ -75,7 +73,7 @@ def warn_of_misspellings(node: Any) -> None:
 
 def warn_of_other_sections(node: Any) -> None:
     """ROS passes over a section whose name is not the node's, and so would hide a wrong one."""
-    own, known = node.get_fully_qualified_name(), [*declared(Settings), *declared(NodeSettings)]
+    own, known = node.get_fully_qualified_name(), known_settings()
     for flag, path in itertools.pairwise(sys.argv):
         sections = _sections(flag, path) if flag == "--params-file" else []
         named = [s for s in sections if s.node.strip("/*")]

@@ -12,6 +12,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
+from std_msgs.msg import String
 
 from ..geometry.mount import Mount
 from ..mapping.clouds import POINT
@@ -21,6 +22,7 @@ from ..settings import CLOUD_TOPICS, IMAGE_TOPICS, NodeSettings
 from ..vision.render.outputs import as_text, output_image
 from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter
+from . import description
 from .health.status import OK
 from .inputs.calibrations import InfoRelay
 from .messages import cloud_message, diagnostic_message, image_message
@@ -44,6 +46,11 @@ class Publishers:
         self._camera_info = publisher(CameraInfo, "camera_info", 10)
         self._relay = InfoRelay()
         self._cloud_memory, self._cloud_lock = array.array("B"), threading.Lock()
+        # These two are for `fuses_map` alone.
+        self._description = node.create_publisher(
+            String, f"~/{description.TOPIC}", description.LATCHED
+        )
+        self._depth = publisher(Image, "depth")
         self._label_info: Any = None
         try:
             from vision_msgs.msg import LabelInfo
@@ -62,6 +69,11 @@ class Publishers:
             )
             info.header.stamp = self._node.get_clock().now().to_msg()
             self._label_info.publish(info)
+
+    def describe(self, segmenter: Segmenter, options: NodeSettings, image_topic: str) -> None:
+        self._description.publish(
+            String(data=description.describe(segmenter, options, image_topic))
+        )
 
     def images(
         self,
@@ -85,7 +97,8 @@ class Publishers:
 
     @property
     def clouds_are_heard(self) -> bool:
-        return any(publisher.get_subscription_count() for publisher in self._clouds.values())
+        publishers = *self._clouds.values(), self._depth
+        return any(publisher.get_subscription_count() for publisher in publishers)
 
     def clouds(
         self,
@@ -107,6 +120,9 @@ class Publishers:
             for topic, records in clouds.by_topic.items():
                 memory = self._cloud_memory if topic == "points" else None
                 self._clouds[topic].publish(cloud_message(header, records, memory))
+        if result.depth and self._depth.get_subscription_count():
+            encoding = "32FC1" if result.depth.values.dtype.kind == "f" else "16UC1"
+            self._depth.publish(image_message(header, result.depth.values, encoding))
         return clouds
 
     def forget_ground(self) -> None:

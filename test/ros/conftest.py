@@ -3,6 +3,7 @@
 import array
 import itertools
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -201,3 +202,11 @@ def launch(world):
     yield start
     for process in started:
         process.stop(signal.SIGINT)  # on SIGTERM, launch leaves its nodes running
+
+
+@pytest.fixture
+def nav2(request):
+    pytest.importorskip("nav2_msgs", reason="needs Nav2")
+    if not shutil.which("ros2"):
+        pytest.skip("no ros2 command")
+    return request.getfixturevalue("world")

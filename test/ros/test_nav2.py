@@ -1,25 +1,18 @@
 """Our parameter files: their agreement with the node and, where it is installed, the real Nav2."""
 
-import shutil
 import signal
-import subprocess
 
 import numpy as np
 import pytest
-import yaml
 
 from fuses_ros.settings import CLOUD_TOPICS, IMAGE_TOPICS, parameter_file
 
-from ..conftest import ROOT
 from ..scenes import Camera
+from .mapping import latched
+from .nav2 import Planner, section, start_nav2
 from .rgbd import Rig
 
 COSTMAPS = "local_costmap", "global_costmap"
-
-
-def section(layer, costmap):
-    content = yaml.safe_load((ROOT / f"config/nav2_{layer}_layer.yaml").read_text())
-    return content[costmap][costmap]["ros__parameters"]
 
 
 @pytest.mark.parametrize("layer", ["obstacle", "segmentation"])
@@ -30,25 +23,6 @@ def test_both_costmaps_have_the_same_layer_on_topics_that_we_publish(layer):
     assert all(0 < source["expected_update_rate"] <= 1.5 for source in sources)
     assert local == other and len(topics) > 1
     assert topics <= {f"/fuses/{name}" for name in (*IMAGE_TOPICS, *CLOUD_TOPICS, "label_info")}
-
-
-def start_nav2(world, package, program, parameters, node):
-    """Run one of Nav2's servers, and activate it."""
-    from lifecycle_msgs.msg import Transition
-    from lifecycle_msgs.srv import ChangeState
-
-    prefix = subprocess.check_output(["ros2", "pkg", "prefix", package], text=True).strip()
-    world.run([f"{prefix}/lib/{package}/{program}", "--ros-args", "--params-file", str(parameters)])
-    services = world.node.get_service_names_and_types
-    found = world.until(lambda: [n for n, _ in services() if n.endswith(f"{node}/change_state")])
-    for step in (Transition.TRANSITION_CONFIGURE, Transition.TRANSITION_ACTIVATE):
-        assert world.call(ChangeState, found[0], transition=Transition(id=step)).success
-
-
-def latched():
-    from rclpy.qos import DurabilityPolicy, QoSProfile
-
-    return QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class Robot(Rig):
@@ -81,42 +55,6 @@ class Robot(Rig):
         cells = np.argwhere(np.reshape(grid.data, (grid.info.height, -1)) == 100)[:, ::-1] + 0.5
         origin = grid.info.origin.position
         return cells * grid.info.resolution + (origin.x, origin.y)
-
-
-class Planner:
-    def __init__(self, world, folder, costmap):
-        from nav2_msgs.action import ComputePathToPose
-        from rclpy.action import ActionClient
-
-        navfn = {"plugin": "nav2_navfn_planner::NavfnPlanner", "tolerance": 0.1}
-        server = {"planner_plugins": ["GridBased"], "GridBased": navfn}
-        content = {"planner_server": {"ros__parameters": server}}
-        content["global_costmap"] = {"global_costmap": {"ros__parameters": costmap}}
-        (folder / "nav2.yaml").write_text(yaml.safe_dump(content))
-        start_nav2(world, "nav2_planner", "planner_server", folder / "nav2.yaml", "planner_server")
-        self._kind = ComputePathToPose
-        self._client = ActionClient(world.node, ComputePathToPose, "compute_path_to_pose")
-        world.until(self._client.server_is_ready)
-
-    def plan(self, x, y, until):
-        """The path to a goal, (N, 2), which is empty if refused. `until` waits for a condition."""
-        goal = self._kind.Goal()
-        goal.goal.header.frame_id = "map"
-        goal.goal.pose.position.x, goal.goal.pose.position.y = float(x), float(y)
-        until((accepted := self._client.send_goal_async(goal)).done)
-        until((answer := accepted.result().get_result_async()).done)
-        poses = answer.result().result.path.poses
-        return np.array([(pose.pose.position.x, pose.pose.position.y) for pose in poses]).reshape(
-            -1, 2
-        )
-
-
-@pytest.fixture
-def nav2(request):
-    pytest.importorskip("nav2_msgs", reason="needs Nav2")
-    if not shutil.which("ros2"):
-        pytest.skip("no ros2 command")
-    return request.getfixturevalue("world")
 
 
 def person(x, y):

@@ -100,8 +100,8 @@ class BagDepth:
                 f"{color} has no CameraInfo of its own; {info} fits it only if the depth is "
                 "registered, which cannot be checked without --intrinsics"
             )
-        self._infos = _calibrations(bag, color, info)
-        self._depth_infos = _calibrations(
+        self._infos = calibrations(bag, color, info)
+        self._depth_infos = calibrations(
             bag, depth, bag_topics.depth_info_topic(bag, depth, color, info)
         )
         self._depths = Companion(bag, depth)
@@ -211,7 +211,7 @@ class BagDepth:
             self.notes.append(note)
 
 
-def _calibrations(bag: BagReader, images: str, infos: str | None) -> Callable[[Stamped], Any]:
+def calibrations(bag: BagReader, images: str, infos: str | None) -> Callable[[Stamped], Any]:
     """A function that gives an image topic's CameraInfo at a time, or None."""
     if infos:
         companion = Companion(bag, infos)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -36,6 +37,12 @@ class TransformTree:
             self._add(raw)
             self._read_until_ns = raw[1]
         return Moment(image.stamp_ns, image.time_ns)
+
+    def read_all(self) -> Iterator[int]:
+        """Read all of /tf. It yields each message's record time, once the buffer has it."""
+        for raw in self._coming:
+            self._add(raw)
+            yield raw[1]
 
     def pose(self, source: str, target: str, image: Stamped) -> np.ndarray | None:
         """(4, 4), which takes points from `source` to `target` at the time of an image.

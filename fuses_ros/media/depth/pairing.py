@@ -21,6 +21,10 @@ REGISTRATION_ADVICE = (
     "stereo.i_align_depth; ZED: depth/depth_registered) or depth_image_proc's RegisterNode"
 )
 NOT_REGISTERED = "the depth is not registered to the colour camera"
+NO_CALIBRATION_ADVICE = (
+    "the camera has no CameraInfo; calibrate it with `ros2 run camera_calibration "
+    "cameracalibrator`, and give the file to its driver as camera_info_url"
+)
 NAMING_ADVICE = "if only the name is wrong, set check_frame_ids to false"
 
 

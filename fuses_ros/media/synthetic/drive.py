@@ -93,6 +93,12 @@ class SyntheticDrive:
                 self._draw_actor(view, self._actors[index], depths[index])
         return view._replace(bgr=cv2.GaussianBlur(view.bgr, (3, 3), 0.6))
 
+    def pose(self, time: float) -> np.ndarray:
+        """(4, 4), of the ground below the camera. x runs along the street's middle, and z is up."""
+        pose = np.eye(4)
+        pose[:2, 3] = self.speed * time, -self._eye[0]
+        return pose
+
     def _build_surfaces(self, rng: np.random.Generator, kerb: float, wall: float) -> list[_Surface]:
         columns, rows = np.meshgrid(np.arange(self.size[0]), np.arange(self.size[1]))
         right = (columns - self._centre[0] + 1e-3) / self._focal

@@ -19,8 +19,8 @@ class TransformInput:
     /tf may bring hundreds of messages a second. So it is heard only once `needs_moving` is set.
     """
 
-    def __init__(self, node: Any):
-        self._node, self.buffer, self.needs_moving = node, TransformBuffer(), False
+    def __init__(self, node: Any, needs_moving: bool = False):
+        self._node, self.buffer, self.needs_moving = node, TransformBuffer(), needs_moving
         self._subscriptions: dict[bool, Any] = {}  # by whether it is the static one
         try:
             from tf2_msgs.msg import TFMessage

@@ -123,7 +123,7 @@ def _try_depth(
 
 def _earlier_outputs(bag: Bag, node: str) -> list[str]:
     """The topics on which a node of this name published while the bag was recorded."""
-    names = [name for name in bag.topics if name.startswith(f"{node}/")]
+    names = [name for name in bag.topics if name.startswith((f"{node}/", f"{node}_map/"))]
     if bag.counts["/diagnostics"]:
         with closing(bag.messages(["/diagnostics"])) as messages:
             ours = f"{node}: segmentation".encode()

@@ -22,11 +22,11 @@ from std_msgs.msg import Header
 from ..._support.wording import counted
 from ...media.sources import Frame, open_source
 from ...settings import CameraSettings, SensorSettings
-from .. import DEMO_FRAME, parameters
+from .. import DEMO_BASE, DEMO_FRAME, DEMO_ODOM, parameters
 from ..health.status import OK
 from ..messages import camera_info_message, diagnostic_message, image_message
 from ..parameters import QOS_OVERRIDES
-from .transforms import StaticTransform, ground_pose
+from .transforms import StaticTransform, ground_pose, transform_message
 
 CLOCK_PERIOD = 0.025  # as `ros2 bag play --clock`
 DISCOVERY_SECONDS = 1.0  # a subscriber that we have discovered needs time to discover us
@@ -53,10 +53,16 @@ class CameraNode(Node):
         if self._source.has_depth:
             self._depth = self.create_publisher(Image, "depth", 5)
             self._info = self.create_publisher(CameraInfo, "camera_info", 5)
+        self._poses: Any = None
         if self._source.camera_height and importlib.util.find_spec("tf2_msgs"):
             axes, origin = ground_pose(np.array([0.0, -1.0, 0.0]), self._source.camera_height)
             self._mount = StaticTransform(self)
             self._mount.publish(DEMO_FRAME, self._settings.frame_id, axes.T, -axes.T @ origin)
+            self._base = StaticTransform(self)
+            self._base.publish(DEMO_BASE, DEMO_FRAME, np.eye(3), np.zeros(3))
+            self._poses = self.create_publisher(
+                importlib.import_module("tf2_msgs.msg").TFMessage, "/tf", 100
+            )
         self._stats = self.create_publisher(DiagnosticArray, "~/stats", 1)
         self._time = self.create_publisher(Clock, "/clock", 10) if self._settings.clock else None
         self._stop = threading.Event()
@@ -143,6 +149,10 @@ class CameraNode(Node):
 
     def _publish(self, frame: Frame, header: Header) -> None:
         """The image comes last, so that a subscriber never waits for its depth."""
+        if self._poses and (pose := frame.pose) is not None:
+            self._poses.publish(
+                transform_message(DEMO_ODOM, DEMO_BASE, pose[:3, :3], pose[:3, 3], header.stamp)
+            )
         if frame.intrinsics:
             self._info.publish(camera_info_message(header, frame.intrinsics, frame.bgr.shape))
         if frame.depth is not None and self._depth.get_subscription_count():

@@ -1,4 +1,4 @@
-"""Static transforms between a camera's optical frame and the ground."""
+"""Transforms to publish, such as those between a camera's optical frame and the ground."""
 
 from __future__ import annotations
 
@@ -19,15 +19,23 @@ class StaticTransform:
 
     def publish(self, parent: str, child: str, axes: np.ndarray, origin: np.ndarray) -> None:
         """The columns of `axes`, (3, 3), and `origin`, in metres, are the child's in the parent."""
-        from geometry_msgs.msg import TransformStamped
-        from scipy.spatial.transform import Rotation
+        self._publisher.publish(transform_message(parent, child, axes, origin))
 
-        message = TransformStamped(child_frame_id=child)
-        message.header.frame_id = parent
-        shift, turn = message.transform.translation, message.transform.rotation
-        shift.x, shift.y, shift.z = map(float, origin)
-        turn.x, turn.y, turn.z, turn.w = map(float, Rotation.from_matrix(axes).as_quat())
-        self._publisher.publish(self._publisher.msg_type(transforms=[message]))
+
+def transform_message(
+    parent: str, child: str, axes: np.ndarray, origin: np.ndarray, stamp: Any = None
+) -> Any:
+    """A TFMessage of one transform, as `StaticTransform.publish` takes it."""
+    from geometry_msgs.msg import TransformStamped
+    from scipy.spatial.transform import Rotation
+    from tf2_msgs.msg import TFMessage
+
+    message = TransformStamped(child_frame_id=child)
+    message.header.frame_id, message.header.stamp = parent, stamp or message.header.stamp
+    shift, turn = message.transform.translation, message.transform.rotation
+    shift.x, shift.y, shift.z = map(float, origin)
+    turn.x, turn.y, turn.z, turn.w = map(float, Rotation.from_matrix(axes).as_quat())
+    return TFMessage(transforms=[message])
 
 
 def ground_pose(up: np.ndarray, height: float) -> tuple[np.ndarray, np.ndarray]:

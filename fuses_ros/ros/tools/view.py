@@ -12,7 +12,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import CameraInfo, PointCloud2
 
 from ...geometry.mount import frame_axes
 from .. import node_name, view_frame
@@ -39,15 +39,17 @@ class ViewNode(Node):
         if self.declare_parameter("use_depth", False).value:
             # The node looks for the ground only while somebody listens to a thinned cloud.
             self.create_subscription(
-                PointCloud2, "fuses/obstacles", self._on_cloud, qos_profile_sensor_data
+                PointCloud2, "fuses/obstacles", self._note_frame, qos_profile_sensor_data
             )
-            self.create_subscription(DiagnosticArray, "/diagnostics", self._on_health, 10)
+        else:
+            self.create_subscription(CameraInfo, "fuses/camera_info", self._note_frame, 1)
+        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_health, 10)
 
     def close(self) -> None:
         """It holds nothing."""
 
-    def _on_cloud(self, cloud: Any) -> None:
-        self._camera = cloud.header.frame_id.lstrip("/")
+    def _note_frame(self, message: Any) -> None:
+        self._camera = message.header.frame_id.lstrip("/")
 
     def _on_health(self, report: Any) -> None:
         for status in report.status:
