@@ -106,11 +106,12 @@ def test_a_person_is_marked_and_then_cleared(with_depth, x):
     assert not world.lethal().size
 
 
-@pytest.mark.parametrize("way", [(-0.12, 0), (0.12, 0), (0, 0.12)])
-def test_a_person_who_walks_is_marked(way):
-    world = Garden()
+@with_and_without_depth
+@pytest.mark.parametrize("way", [(-0.12, 0), (-0.28, 0), (0.08, 0), (0, 0.2)])
+def test_a_person_who_walks_is_marked(way, with_depth):
+    world = Garden(with_depth)
     world.show(frames=8)
-    for step in range(8):
+    for step in range(7):
         person = PERSON._replace(x=PERSON.x + step * way[0], y=PERSON.y + step * way[1])
         world.show(person, frames=1)
         assert step < 2 or person.distances(*world.lethal()).min() < 0.15

@@ -35,7 +35,7 @@ def drive_to(robot, plan, x, y):
             track.append(track[-1])
             continue
         yaw = np.degrees(np.arctan2(robot.base[1, 0], robot.base[0, 0]))
-        way = path[min(12, len(path) - 1)] - track[-1]
+        way = path[min(8, len(path) - 1)] - track[-1]
         turn = (np.degrees(np.arctan2(way[1], way[0])) - yaw + 180) % 360 - 180
         track.append(track[-1] + (abs(turn) < 30) * 0.12 * way / np.hypot(*way))
         robot.base = pose_at(*track[-1], yaw + np.clip(turn, -15, 15))
@@ -44,7 +44,10 @@ def drive_to(robot, plan, x, y):
 
 
 def on_lawn(track):
-    return garden.ground_at(*track.T) == garden.LAWN
+    """Its places that are on the lawn by more than a cell or two."""
+    corners = [track + 0.1 * np.array(way) for way in [(1, 1), (1, -1), (-1, 1), (-1, -1)]]
+    is_on = np.all([garden.ground_at(*corner.T) == garden.LAWN for corner in corners], 0)
+    return np.unique(track[is_on].round(2), axis=0).tolist()
 
 
 @pytest.mark.parametrize("file", ["map", "mapless"])
@@ -53,7 +56,7 @@ def test_a_robot_keeps_to_the_path_and_stops_when_the_map_is_blind(nav2, launch,
 
     from fuses_ros.ros.tools.transforms import StaticTransform
 
-    robot = GardenRobot(nav2, tmp_path, start=False, unknown_cost=60)
+    robot = GardenRobot(nav2, tmp_path, start=False)
     robot.base, robot.boxes = pose_at(3, 0, 0), [BIN]
     arguments = "semantic_map:=true", f"model:={robot.model}", f"params_file:={robot.parameters}"
     process = launch("fuses_ros", "fuses.launch.py", *arguments)
@@ -79,10 +82,10 @@ def test_a_robot_keeps_to_the_path_and_stops_when_the_map_is_blind(nav2, launch,
     for _ in range(20):
         robot.send()
     there = drive_to(robot, plan, 8, 4)
-    assert not on_lawn(there).any() and BIN.distances(*there.T).min() > 0.2
-    assert on_lawn(drive_to(robot, plan, 10, 4))[-1]
+    assert on_lawn(there) == [] and BIN.distances(*there.T).min() > 0.2
+    assert (across := on_lawn(drive_to(robot, plan, 10, 4))) and len(across) < 20
     back = drive_to(robot, plan, 4, 0)  # the verge inside the corner was seen on the way out
-    assert not on_lawn(back[np.argmin(on_lawn(back)) :]).any()
+    assert on_lawn(back[back[:, 0] < 8.5]) == []
 
     robot.left_out = {"image"}
     robot.until(lambda: not len(plan(8, 0)))

@@ -14,7 +14,7 @@ import numpy as np
 from ..._kernels.jit import inlined, kernel
 from ...geometry.projection import Lens, pixel_of
 from ..roles import FREE, MASKED, OBSTACLE
-from .sightings import GROUND, NEAR_FOOT, STANDING, Sightings, note
+from .sightings import BEHIND, BEHIND_M, GROUND, NEAR_FOOT, STANDING, Sightings, note
 from .tiles import STANDS
 
 BEARINGS = 1024
@@ -210,3 +210,6 @@ def _note_foot(
         for across in (-1.0, 0.0, 1.0):
             place = turn * complex(along, across)
             note(seen, view.column + place.real, view.row + place.imag, NEAR_FOOT, -1)
+    for step in range(int(2 * depth), int(2 * BEHIND_M * view.per_metre)):
+        place = turn * (distance + step / 2)
+        note(seen, view.column + place.real, view.row + place.imag, BEHIND, pixel)

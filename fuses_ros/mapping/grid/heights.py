@@ -13,9 +13,10 @@ from ..cells import height_above, tolerance
 from ..maker import Survey
 from ..rays import BEARINGS, DEPRESSIONS, HEADROOM_M, reach_before, sample_pixel
 from ..thinning import NO_PICKS, Picks, thinned
-from .sightings import GROUND, STANDING, Sightings, note
+from .sightings import BEHIND, BEHIND_M, GROUND, STANDING, Sightings, note
 
 BLEED, BLEED_STEPS = 0.015, 4  # of the image's width, by which a label may pass its thing's outline
+STEP_M = 0.05
 THICKNESS_M = 0.1  # that a surface is given behind its face, so that two sightings overlap
 
 
@@ -50,10 +51,13 @@ def _see_obstacles(
             continue
         if abs(height) < tolerance(z) and _is_bleed(readings, plane, pixel, z):
             continue
-        for behind in range(3 if height > THICKNESS_M else 1):
-            t = z + behind * THICKNESS_M / 2 / length
+        for step in range(int(BEHIND_M / STEP_M) if height > THICKNESS_M else 1):
+            t, kind = (
+                z + step * STEP_M / length,
+                BEHIND if step * STEP_M > THICKNESS_M else STANDING,
+            )
             column = (m[0, 0] * x + m[0, 1] * y + m[0, 2]) * t + m[0, 3]
-            note(seen, column, (m[1, 0] * x + m[1, 1] * y + m[1, 2]) * t + m[1, 3], STANDING, pixel)
+            note(seen, column, (m[1, 0] * x + m[1, 1] * y + m[1, 2]) * t + m[1, 3], kind, pixel)
 
 
 @inlined

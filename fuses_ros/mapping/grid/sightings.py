@@ -10,7 +10,9 @@ from ..._kernels.jit import inlined
 from .tiles import Window
 
 # `NEAR_FOOT` is ground that is too near to a standing thing to show that the cell is clear of it.
-UNSEEN, GROUND, NEAR_FOOT, STANDING, UNDER_ROBOT = range(5)
+# `BEHIND` is hidden just behind one, where a person who walks towards the camera last stood.
+UNSEEN, BEHIND, GROUND, NEAR_FOOT, STANDING, UNDER_ROBOT = range(6)
+BEHIND_M = 0.5
 
 
 class Sightings(NamedTuple):

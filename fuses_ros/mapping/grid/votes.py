@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._kernels.jit import kernel
 from ..roles import MIN_CONFIDENCE
-from .sightings import GROUND, STANDING, UNDER_ROBOT, UNSEEN, Sightings
+from .sightings import BEHIND, GROUND, STANDING, UNDER_ROBOT, UNSEEN, Sightings
 from .tiles import DRIVEN
 
 FADE = 0.92  # of a cell's votes, at each new one
@@ -49,6 +49,12 @@ def add_votes(
             if kind == UNSEEN:
                 continue
             cell = cells[row, column]
+            if kind == BEHIND:
+                kind = kinds[row, column] = (
+                    STANDING if 0.5 < cell.standing <= STANDS_FROM else UNSEEN
+                )
+                if kind == UNSEEN:
+                    continue
             if kind == UNDER_ROBOT:
                 cell.standing, cell.state = 0, cell.state | DRIVEN
                 continue
