@@ -14,7 +14,13 @@ import yaml
 
 import fuses_ros
 from fuses_ros._support.declaration import declared, table
-from fuses_ros.settings import CameraSettings, NodeSettings, Settings, read_parameter_file
+from fuses_ros.settings import (
+    CameraSettings,
+    MapNodeSettings,
+    NodeSettings,
+    Settings,
+    read_parameter_file,
+)
 
 from .conftest import ROOT
 
@@ -118,11 +124,10 @@ def test_aliases_cannot_blow_up_a_file(tmp_path, text):
             read(path)
 
 
-@pytest.mark.parametrize("settings", [Settings, NodeSettings, CameraSettings])
+@pytest.mark.parametrize("settings", [Settings, NodeSettings, CameraSettings, MapNodeSettings])
 def test_the_docs_show_the_declared_settings(settings):
-    assert table(settings) in (ROOT / "docs/node.md").read_text(), (
-        f"paste this there:\n{table(settings)}"
-    )
+    page = "docs/map.md" if settings is MapNodeSettings else "docs/node.md"
+    assert table(settings) in (ROOT / page).read_text(), f"paste this there:\n{table(settings)}"
 
 
 def test_links_in_the_docs_lead_somewhere():

@@ -98,7 +98,7 @@ def main() -> None:
         cwd=workspace,
     )
     step("Imports")
-    nodes = ", fuses_ros.ros.node, fuses_ros.ros.tools.camera" if has_ros else ""
+    nodes = ", fuses_ros.ros.node, fuses_ros.ros.map_node" if has_ros else ""
     run(
         *(*sourced, "-c", f"import {PACKAGES}{nodes}"),
         failure="the node's imports do not work; see above",

@@ -147,6 +147,15 @@ def sample_pixel(lens: Lens, plane: np.ndarray, way: np.ndarray, step: int) -> i
 
 
 @inlined
+def sample_in_view(lens: Lens, plane: np.ndarray, way: np.ndarray) -> int:
+    """One that is less than `STRIDE` after the first that is in the image, or past the last."""
+    step = 0
+    while step < len(DEPRESSIONS) and sample_pixel(lens, plane, way, step) < 0:
+        step += STRIDE
+    return step
+
+
+@inlined
 def _gather(
     scene: Scene, lens: Lens, plane: np.ndarray, way: np.ndarray, out: _Samples
 ) -> tuple[int, int]:
@@ -158,9 +167,7 @@ def _gather(
     depths, labels = values.ravel(), scene.labels.ravel()
     across, down = rays[0].ravel(), rays[1].ravel()
     far = 1.3 * _sight(plane[3])
-    entry = count = readings = astray = 0
-    while entry < len(DEPRESSIONS) and sample_pixel(lens, plane, way, entry) < 0:
-        entry += STRIDE
+    entry, count, readings, astray = sample_in_view(lens, plane, way), 0, 0, 0
     for step in range(max(entry - STRIDE, 0), len(DEPRESSIONS)):
         pixel = sample_pixel(lens, plane, way, step)
         if (pixel < 0 and step > entry) or astray > STRIDE:

@@ -15,6 +15,7 @@ from ..mapping.grid.camera import MapCamera
 from ..settings import NodeSettings, SensorSettings
 
 TOPIC = "description"
+DEPTH = "_depth"  # each frame's, as it was used; hidden, so that a bag does not hold it twice
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 

@@ -50,7 +50,7 @@ class Publishers:
         self._description = node.create_publisher(
             String, f"~/{description.TOPIC}", description.LATCHED
         )
-        self._depth = publisher(Image, "depth")
+        self._depth = publisher(Image, description.DEPTH)
         self._label_info: Any = None
         try:
             from vision_msgs.msg import LabelInfo

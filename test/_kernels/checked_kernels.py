@@ -1,7 +1,9 @@
 """Run every kernel that uses vectors on odd sizes. test_simd.py runs this with bounds checks on."""
 
+import dataclasses
 import importlib
 import pkgutil
+from contextlib import suppress
 
 import cv2
 import numba
@@ -9,9 +11,11 @@ import numpy as np
 import pytest
 
 import fuses_ros
+from corpus import garden, maps
 from fuses_ros import Segmenter
 from fuses_ros._kernels import simd
-from fuses_ros.mapping.maker import CloudMaker
+from fuses_ros.mapping.grid.mapper import Mapper
+from fuses_ros.mapping.maker import CloudMaker, NoReadings
 from fuses_ros.media.synthetic import SyntheticDrive
 from fuses_ros.mrf import METHODS, PottsMRF, solve, warm_up
 from fuses_ros.settings import CLOUD_TOPICS, SensorSettings
@@ -56,13 +60,28 @@ def run_streams():
             solution = result.solution
             assert solution.energy == pytest.approx(result.problem.energy(solution.labels))
             assert solution.lower_bound <= solution.energy
-            if camera:
-                CloudMaker()(
-                    result, segmenter, SensorSettings(drivable_classes=("0",)), CLOUD_TOPICS
-                )
+            with suppress(NoReadings):  # as a tiny image may have
+                if camera:
+                    CloudMaker()(
+                        result, segmenter, SensorSettings(drivable_classes=("0",)), CLOUD_TOPICS
+                    )
         segmenter.with_settings(preset="paper", superpixel_method="slic")(bgr, None, scores)
     for width, height in SIZES:  # with the network's own input and output
         starter(cv2.resize(scene, (width, height)))
+
+
+def run_map():
+    for number, (width, height) in enumerate(SIZES):
+        rig = garden.Rig((width, height), 0.2 + 0.3 * number, 15 * number)
+        mapper = Mapper(dataclasses.replace(maps.GARDEN, resolution=0.13))
+        for step in range(6):
+            base = garden.pose_at(0.4 * step, 0, 17 * step, 3)
+            labels, depth = garden.view(rig, base, garden.things(0))
+            labels[rng.random(labels.shape) < 0.1] = rng.choice([0, 1, 2, 255])
+            with suppress(ValueError):  # a tiny image may show no ground
+                frame = maps.frame_of(labels, rig, step, base, depth if step > 3 else None)
+                mapper.update(maps.GARDEN_CAMERA, *frame)
+    assert mapper.whole().states.any()
 
 
 def run_solvers():
@@ -103,5 +122,6 @@ def kernels_not_run():
 
 check_the_checks()
 run_streams()
+run_map()
 run_solvers()
 print("kernels with vectors that did not run:", kernels_not_run())

@@ -25,7 +25,7 @@ needs_contrib = pytest.mark.skipif(not has_method("lsc"), reason="this OpenCV ha
 
 
 @pytest.mark.parametrize(
-    "command", ["demo", "segment", "model", "evaluate", "tune", "solve", "bench", "compile"]
+    "command", ["demo", "segment", "map", "model", "evaluate", "tune", "solve", "bench", "compile"]
 )
 def test_help_has_an_example(fuses, command):
     assert f"example: fuses {command}" in fuses(command, "--help").out
@@ -209,6 +209,9 @@ def test_demo(tmp_path, ros, _starter):
             assert np.median(panel[..., 2] - panel[..., 1]) > 25
         assert abs(np.median(camera[..., 2] - camera[..., 1])) < 15
     assert (demo[:, 1920:] == (128, 64, 128)).all(2).mean() > 0.03  # the road, from above
+    assert (
+        (cv2.imread(str(tmp_path / "demo_output/map.png"))[:, 480:] == (128, 64, 128)).all(2).any()
+    )
     assert (
         cv2.VideoCapture(str(tmp_path / "demo_output/demo.mp4")).get(cv2.CAP_PROP_FRAME_COUNT) >= 2
     )

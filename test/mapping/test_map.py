@@ -165,7 +165,8 @@ def test_a_turned_camera_and_a_frame_that_is_not_optical(rotate, body_axes, with
     lens = Intrinsics(*RIG.intrinsics[:2], labels.shape[1] / 2 - 0.5, labels.shape[0] / 2 - 0.5)
     for step in range(3):
         view, poses = maps.frame_of(labels, RIG, step / 10, START, depth if with_depth else None)
-        poses.mount.pose[:3, :3] @= OPTICAL_IN_BODY.T if body_axes else upright_turn(rotate)
+        axes = poses.mount.pose[:3, :3]
+        axes[:] = axes @ (OPTICAL_IN_BODY.T if body_axes else upright_turn(rotate))
         mapper.update(
             maps.GARDEN_CAMERA._replace(rotate=rotate), view._replace(intrinsics=lens), poses
         )

@@ -164,3 +164,13 @@ def test_a_respawned_node_has_its_parameters_whatever_their_types(world, launch,
     found = parameters(world, "/fuses", "model", "superpixels", "rotate", "temporal")
     assert found == [str(model), 500, 180, False]
     assert process.stop(signal.SIGINT) == 0 and not list(tmp_path.glob("launch_params_*"))
+
+
+def test_the_demo_shows_its_map_growing(world, launch):
+    from nav_msgs.msg import OccupancyGrid
+
+    grids = world.listen(OccupancyGrid, "/fuses_map/costs", 1)
+    launch("fuses_ros", "demo.launch.py")
+    first = world.until(lambda: grids and grids[-1].data.count(0), 120)
+    world.until(lambda: grids[-1].data.count(0) > first + 5000)
+    assert grids[-1].header.frame_id == "demo/odom" and 100 in grids[-1].data

@@ -6,7 +6,6 @@ import functools
 import math
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from ...geometry.mount import frame_axes, has_body_axes, upright_turn
@@ -161,7 +160,7 @@ class Eye:
     ) -> tuple[Sightings, Pixels]:
         rotate, classes = self.camera.rotate, self._classes
         depth = checked_depth(view.depth, view.intrinsics, view.labels.shape)
-        confidence = cv2.multiply(view.confidence, np.array(1 / 255), dtype=cv2.CV_32F)
+        confidence = view.confidence * np.float32(1 / 255)
         frame = _WithDepth(view.labels, confidence, depth, rotate)
         check_readings(frame, needs_surfaces=True)
         roles = classes.roles.copy()

@@ -11,7 +11,16 @@ from ...geometry.projection import Lens, lens_of
 from ...vision.depth.points import Readings, metres
 from ..cells import height_above, tolerance
 from ..maker import Survey
-from ..rays import BEARINGS, DEPRESSIONS, HEADROOM_M, reach_before, sample_pixel
+from ..rays import (
+    BEARINGS,
+    DEPRESSIONS,
+    HEADROOM_M,
+    STRIDE,
+    reach_before,
+    sample_in_view,
+    sample_pixel,
+)
+from ..roles import FREE
 from ..thinning import NO_PICKS, Picks, thinned
 from .sightings import BEHIND, BEHIND_M, GROUND, STANDING, Sightings, note
 
@@ -26,7 +35,9 @@ def see_heights(
     """`to_cells`, (2, 4), takes a point of the upright optical frame to a column and a row."""
     scene, depth, plane, rays, doubt = survey
     assert plane is not None and depth.intrinsics
-    obstacles, _ = thinned(scene, depth, resolution, rays.marks if rays else NO_PICKS)
+    # With no free class, the thinning spends no time on the ground.
+    standing = scene._replace(roles=scene.roles * (scene.roles != FREE))
+    obstacles, _ = thinned(standing, depth, resolution, rays.marks if rays else NO_PICKS)
     _see_obstacles(scene.readings, obstacles, plane, to_cells, max_range, seen)
     if rays and not doubt:
         reach = np.minimum(reach_before(scene, rays, obstacles), max_range)
@@ -101,7 +112,7 @@ def _see_ground(
         step_y = m[1, 0] * way[0] + m[1, 1] * way[1] + m[1, 2] * way[2]
         # A whole cell must be free, and not only the place at which the bearing enters it.
         done, level, end = np.inf, 0.0, reach[bearing] - resolution
-        for step in range(len(DEPRESSIONS)):
+        for step in range(max(sample_in_view(lens, plane, way) - STRIDE, 0), len(DEPRESSIONS)):
             pixel = sample_pixel(lens, plane, way, step)
             if pixel < 0:
                 continue

@@ -17,7 +17,7 @@ from ...mapping.grid.camera import LabelledView
 from ...media.depth.decoding import decode_depth
 from ...media.depth.pairing import NO_CALIBRATION_ADVICE, ColorImage, calibrate
 from ...media.frames import nanoseconds
-from ..description import LATCHED, TOPIC, Description, read_description
+from ..description import DEPTH, LATCHED, TOPIC, Description, read_description
 
 QUEUE = 10  # messages of each topic
 MAX_PENDING = 15  # frames that wait for a part, such as late depth; and for their transforms
@@ -72,7 +72,7 @@ class LabelInput:
         _, intrinsics, problem = calibrate(image, self._info, self.description.camera.sensor)
         if not intrinsics:
             raise ValueError(str(problem))
-        depth = decode_depth(frame.parts["depth"]) if "depth" in frame.parts else None
+        depth = decode_depth(frame.parts[DEPTH]) if DEPTH in frame.parts else None
         return LabelledView(labels, confidence, intrinsics, frame.when, depth)
 
     def why_silent(self, seconds: float) -> str:
@@ -99,7 +99,7 @@ class LabelInput:
         self.ready.clear()  # their label values may be another model's
         self._pending.clear()
         if self.description.use_depth:
-            self._listen("depth")
+            self._listen(DEPTH)
 
     def _on_part(self, topic: str, message: Any) -> None:
         if topic == "labels":
