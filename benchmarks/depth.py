@@ -13,11 +13,11 @@ import numpy as np
 
 from corpus.pairs import Pair, dataset_of, samples, segmenter_of
 from corpus.sensors import as_measured
-from fuses_ros import Segmenter
+from fuses_ros import Segmentation, Segmenter
 from fuses_ros.evaluation.metrics import Confusion
 from fuses_ros.evaluation.tables import Rows, number
-from fuses_ros.mapping.clouds import POINT, labelled_cloud
-from fuses_ros.mapping.maker import CloudMaker, Survey, warm_up_clouds
+from fuses_ros.mapping.clouds import POINT, labelled_cloud, upright_scene
+from fuses_ros.mapping.maker import CloudMaker, NoReadings, Survey, warm_up_clouds
 from fuses_ros.mapping.rays import with_a_free_way
 from fuses_ros.mapping.roles import FREE, OBSTACLE, class_roles, pixel_roles
 from fuses_ros.mapping.thinning import Picks, thinned
@@ -99,7 +99,7 @@ def obstacles() -> Rows:
         labelled = truth < len(dataset.classes)
         for by_rule, given in zip(counts, (depth, as_measured(depth, rng)), strict=True):
             result = segmenter(bgr, None, scores, given, intrinsics)
-            by_class, survey = ~drivable[result.labels], CloudMaker().survey(result, roles)
+            by_class, survey = ~drivable[result.labels], _survey(result, roles)
             found = pixel_roles(survey.scene, survey.depth)
             is_marked = by_class | (found == OBSTACLE)
             if survey.rays:
@@ -114,6 +114,14 @@ def obstacles() -> Rows:
         for rule, share in zip(rules, of_depth, strict=True):
             rows.append([way, rule, number(share[0, 0]), number(share[1, 1])])
     return rows
+
+
+def _survey(result: Segmentation, roles: np.ndarray) -> Survey:
+    """Of a frame that would give no cloud, only the classes count."""
+    try:
+        return CloudMaker().survey(result, roles)
+    except NoReadings as error:
+        return Survey(*upright_scene(result, roles)[:2], None, None, str(error))
 
 
 def _free_pixels(survey: Survey, roles: np.ndarray) -> np.ndarray:

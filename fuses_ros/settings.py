@@ -245,7 +245,7 @@ class MapSettings:
     unknown_cost: int = setting(-1, "Of ground that was not seen. -1: unknown.", (-1, 100))
     resolution: float = setting(0.05, "A cell's side, in metres.", (0.01, 10), live=False)
     max_range: float = setting(
-        0.0, "Metres within which a camera maps. 0: twelve times its height, up to 20.", (0, 200)
+        0.0, "Metres within which a camera maps. 0: twelve times its height, but 4 to 20.", (0, 200)
     )
     map_frame: str = setting("odom", "The map's frame, with z up.", live=False)
     base_frame: str = setting("", BASE_FRAME)
@@ -331,8 +331,10 @@ def read_node_settings(path: Path, node: str = "") -> dict[str, Any]:
 def read_map_settings(path: Path) -> dict[str, Any]:
     """The `MapSettings` of a parameter file: the segmentation node's, and then `fuses_map`'s."""
     values = _read_settings(path, MapSettings)
-    for node, _ in sections_of(read_mapping(path)):
+    for node, own in sections_of(read_mapping(path)):
         if node.endswith("/fuses_map"):
+            if others := set(own) & set(declared(NodeSettings)) - set(declared(MapSettings)):
+                raise ValueError(f"{path}: {min(others)} is not {node}'s; put it under /**")
             values |= _read_settings(path, MapSettings, node=node)
     return values
 
@@ -386,7 +388,7 @@ def _our_sections(content: dict[str, Any], known: list[str], node: str) -> list[
         raise ValueError(
             f"has sections for several nodes, {', '.join(nodes)}; give a file with one of them"
         )
-    if not node and not found[0]:
+    if not (node or found[0] or any(s.node.endswith("/fuses_map") for s in sections)):
         raise ValueError("has parameters for several nodes, and none is named fuses")
     return found[0]
 

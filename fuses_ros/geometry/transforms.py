@@ -13,6 +13,7 @@ import numpy as np
 
 HISTORY_NS = 10 * 10**9  # for which a transform on /tf is kept, as in tf2
 REORDERING_NS = 10**9  # a stamp that is further behind its link's newest shows a jump in time
+MAX_GAP_NS = 15 * 10**8  # across which a link that moves is interpolated, besides any slack
 MAX_HISTORY = 10_000  # of one link, whose stamps may hardly advance
 MAX_FRAMES = 10_000
 
@@ -122,6 +123,12 @@ class TransformBuffer:
         index = bisect.bisect_right(history, key(when), key=key)
         if 0 < index < len(history):
             before, after = history[index - 1 : index + 1]
+            has_gap = key(after) - key(before) > MAX_GAP_NS + slack_ns
+            if has_gap and key(when) > key(before) and (before.numbers != after.numbers).any():
+                raise MissingTransform(
+                    f"the transforms from {before.parent[:80]!r} to {child[:80]!r} have a gap of "
+                    f"{(key(after) - key(before)) / 1e9:.1f} s"
+                )
             share = (key(when) - key(before)) / (key(after) - key(before))
             return _between(before.numbers, after.numbers, share)
         end = history[-1 if index else 0]

@@ -13,7 +13,7 @@ from ..geometry.projection import lens_of
 from ..settings import CLOUD_TOPICS, SensorSettings
 from ..vision.depth.image import Depth
 from ..vision.grid.scores import Scores
-from ..vision.result import Segmentation
+from ..vision.result import BLANK_IMAGE, Segmentation
 from ..vision.segmenter import Segmenter
 from .clouds import LabelledDepth, labelled_cloud, picked_cloud, to_body_axes, upright_scene
 from .footing import Footing
@@ -24,6 +24,7 @@ from .thinning import NO_PICKS, Picks, thinned
 
 THINNED_TOPICS = ("obstacles", "free_space")
 MIN_READINGS = 0.01  # of the depth's pixels, each with a neighbour; a covered sensor has a few
+AHEAD_M, MIN_READINGS_AHEAD = (1.2, 4.0), 0.1  # past any least range, and within any greatest
 NO_DRIVABLE = "drivable_classes is not set, so ~/free_space is empty and nothing is ever cleared"
 NOT_OPTICAL = (
     "by the transforms, the images' frame is not optical: it has x ahead and z up, and the points "
@@ -34,7 +35,7 @@ _class_roles = functools.lru_cache(4)(class_roles)
 
 
 class NoReadings(ValueError):
-    """The depth shows nothing. An empty cloud would tell a planner that all is well."""
+    """The depth or the image shows nothing. An empty cloud would say that all is well."""
 
 
 class Clouds(NamedTuple):
@@ -75,6 +76,8 @@ class CloudMaker:
         """
         is_thinned = any(topic in topics for topic in THINNED_TOPICS)
         check_readings(result, is_thinned)
+        if is_thinned and result.is_blank:
+            raise NoReadings(BLANK_IMAGE)
         body_axes = has_body_axes(mount, settings.camera_axes, result.rotate)
         doubts = [NOT_OPTICAL] if body_axes and settings.camera_axes == "auto" else []
         made, ground = {}, None
@@ -118,6 +121,7 @@ class CloudMaker:
         if plane is None or plane[3] <= 0:
             return Survey(scene, depth, None, None, doubt)
         if drives:
+            _check_ground_ahead(scene, plane)
             scene = scene._replace(ground=find_ground(cells, plane))
         assert depth.intrinsics
         rays = follow_rays(scene, lens_of(depth.intrinsics, *depth.frame_size), plane, drives)
@@ -148,6 +152,19 @@ def _lowest_ray(scene: Scene) -> np.ndarray:
     column = scene.readings.rays[:, :, scene.labels.shape[1] // 2]
     row = np.flatnonzero(np.isfinite(column[0])).max(initial=0)
     return np.nan_to_num(np.append(column[:, row], 1.0))
+
+
+def _check_ground_ahead(scene: Scene, plane: np.ndarray) -> None:
+    """Raise `NoReadings` if what is called ground ahead has none, since a wall may stand there."""
+    step = max(scene.labels.shape) // 40 + 1
+    x, y = scene.readings.rays[:, ::step, ::step]
+    falls = -(plane[0] * x + plane[1] * y + plane[2])
+    is_ahead = (falls * AHEAD_M[0] < plane[3]) & (falls * AHEAD_M[1] > plane[3])
+    is_ahead &= scene.roles[scene.labels[::step, ::step]] == FREE
+    values = scene.readings.values[::step, ::step][is_ahead]
+    measured = np.count_nonzero((values > 0) & (values < np.inf))
+    if len(values) > 0.05 * falls.size and measured < MIN_READINGS_AHEAD * len(values):
+        raise NoReadings("the depth has next to no readings of the ground ahead")
 
 
 def check_readings(result: LabelledDepth, needs_surfaces: bool) -> None:

@@ -30,6 +30,7 @@ MARGIN_M = 0.03  # that is kept from what ends a ray, besides the depth's error
 DROP_MARGIN = 0.05  # of its distance, sideways, since a pit's corner shows no depth
 HEADROOM_M = 2.0  # what is higher is in nobody's way, as the Nav2 file has it too
 MIN_FOOT_ANGLE = math.radians(5)  # at less, the plane cannot place a thing that has no depth
+MAX_HOLE_M, MAX_HOLE_ANGLE = 0.4, math.radians(3)  # a ray ends at a hole that is more than both
 GRAZING_RAYS, GRAZING_FACTOR = 3, 1.3  # a foot so near to one that is so much nearer is none
 # No ray counts that is first seen much farther ahead than the best one.
 BLIND_FACTOR, BLIND_M = 1.5, 0.3
@@ -213,7 +214,9 @@ def _walk_classes(
             if end == np.inf and not (is_sure and role in (FREE, NEITHER)):
                 end = distance
         elif role == FREE and is_sure:
-            continue  # a hole in the floor's depth, or floor within the sensor's least range
+            # Floor within the sensor's least range, or a hole in its depth that may hide a pit.
+            if reading and end == np.inf and _is_large_hole(ray, reading - 1, i, eye - level):
+                end = ray.distance[reading - 1]
         elif ray.fall[i] > 0 and eye > level:
             depth = (eye - level) / ray.fall[i]
             distance = depth * ray.slope[i]
@@ -226,6 +229,14 @@ def _walk_classes(
         elif end == np.inf and reading:
             end = ray.distance[reading - 1]
     return end, foot, foot_depth
+
+
+@inlined
+def _is_large_hole(ray: _Samples, reading: int, sample: int, eye: float) -> bool:
+    """From a reading to a later sample: both on the ground, and in the image."""
+    first, near = ray.number[reading], ray.distance[reading]
+    before, now = ray.fall[first] / ray.slope[first], ray.fall[sample] / ray.slope[sample]
+    return (before - now > MAX_HOLE_ANGLE * (1 + before * now)) & (eye > now * (near + MAX_HOLE_M))
 
 
 @inlined

@@ -6,6 +6,7 @@ import dataclasses
 import heapq
 import itertools
 import re
+import shutil
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -72,13 +73,16 @@ def run_map_job(
         ):
             run.add(frame, source)
         problems = list(dict.fromkeys(problem for source in sources for problem in source.problems))
+        snapshot = run.finish()
         notes = [remark for source in sources for remark in source.notes] + run.remarks()
-        if not (snapshot := run.mapper.whole()).states.any():
+        if snapshot is None:
             raise ValueError("; ".join([f"{job.bag}: nothing could be mapped", *problems, *notes]))
         more = {"frames": run.used, "pitch_errors": run.mapper.pitch_errors(), "problems": problems}
         write_map(
             draft, snapshot, more | {"notes": notes, "settings": dataclasses.asdict(job.settings)}
         )
+        for old in job.target.glob(f"part_*/{MANIFEST}"):  # of the map that this one replaces
+            shutil.rmtree(old.parent)
     return run.used, problems, list(dict.fromkeys(notes))
 
 
@@ -91,6 +95,7 @@ class _Run:
         self._examples: dict[str, str] = {}  # the first of the causes that differ only in numbers
         self._restarts: list[str] = []
         self._parts = 0
+        self._last_part: Snapshot | None = None  # which is the map itself, if nothing follows it
         self.mapper.classes.numbers_of(segmenter.classes, segmenter.colors)
         if self.mapper.classes.problem:
             raise ValueError(self.mapper.classes.problem)
@@ -109,24 +114,31 @@ class _Run:
             return
         self.used += bool(update)
         if update and update.restart and len(self._restarts) < self._parts:
-            self._restarts.append(
-                f"{update.restart} at frame {frame.name}, so the map begins again there; what came "
-                f"before is in part_{self._parts}"
-            )
+            self._restarts.append(f"{update.restart} before frame {frame.name}")
+
+    def finish(self) -> Snapshot | None:
+        """The last map that holds anything. Those before it are written as parts."""
+        self._keep_part(self.mapper.whole())
+        return self._last_part
 
     def remarks(self) -> list[str]:
         left_out = [f"left out {counted(n)}: {cause}" for cause, n in self._causes.most_common(5)]
-        return [*left_out, *self._restarts, *self.mapper.doubts()]
+        restarts = [
+            f"{cause}, so the map begins again there; what came before is in part_{number}"
+            if number < self._parts
+            else f"{cause}, and the map ends there"
+            for number, cause in enumerate(self._restarts, 1)
+        ]
+        return [*left_out, *restarts, *self.mapper.doubts()]
 
     def _keep_part(self, snapshot: Snapshot) -> None:
-        if not snapshot.states.any():
+        if snapshot.is_empty:
             return
-        if self._parts == MAX_PARTS:
-            raise OSError(
-                f"{self._job.bag}: time or the odometry jumps more than {MAX_PARTS} times"
-            )
-        self._parts += 1
-        write_map(self._folder / f"part_{self._parts}", snapshot, {})
+        if self._parts > MAX_PARTS:
+            raise OSError(f"{self._job.bag}: time or the odometry jumps over {MAX_PARTS} times")
+        if self._last_part:
+            write_map(self._folder / f"part_{self._parts}", self._last_part, {})
+        self._parts, self._last_part = self._parts + 1, snapshot
 
 
 def _in_order(source: PosedBag) -> Iterator[tuple[Frame, PosedBag]]:

@@ -149,7 +149,7 @@ class MapNode(Node):
             )
             with self._lock:
                 snapshot, errors = self._mapper.whole(), self._mapper.pitch_errors()
-            if not snapshot.states.any():
+            if snapshot.is_empty:
                 raise ValueError("nothing has been mapped yet")
             with staged(folder) as draft:
                 write_map(draft, snapshot, {"frames": self._health.used, "pitch_errors": errors})

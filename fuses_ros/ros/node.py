@@ -26,6 +26,7 @@ from ..media.depth.pairing import Stamped
 from ..media.frames import FrameClock
 from ..settings import NodeSettings, Settings, known_settings
 from ..vision.render.outputs import as_text
+from ..vision.result import BLANK_IMAGE
 from ..vision.segmenter import Segmenter
 from ..vision.stream.schedule import Interrupted, wait_for_networks
 from . import READY, parameters
@@ -33,7 +34,7 @@ from .bridge import find_converter
 from .clouds import CloudOutput
 from .health.losses import Losses
 from .health.silence import TOO_LARGE, Silence
-from .health.status import ERROR, LOST, OK, STALE, Health
+from .health.status import ERROR, LOST, OK, STALE, WARN, Health
 from .health.throttle import Throttle
 from .inputs.depth import DepthInput, stamped
 from .inputs.images import ImageSubscription, input_topic
@@ -63,6 +64,7 @@ class FusesNode(LifecycleNode):
         self.add_on_set_parameters_callback(self._on_parameters)
         self._segmenter: Segmenter | None = None
         self._working_with: Segmenter | None = None  # by the worker, on its latest frame
+        self._is_blank = False  # whether the last frame's image was
         self._is_waiting = False  # whether that frame gave way to a newer one
         self._worker: NewestOnlyWorker[tuple[Stamped, float]] | None = None
         self._input: ImageSubscription | None = None
@@ -254,6 +256,7 @@ class FusesNode(LifecycleNode):
             self._reject(error)
             return
         ended, solution, self._last_frame = time.perf_counter(), result.solution, bgr
+        self._is_blank = result.is_blank
         if result.network_error:
             self._health.count_failed_run(result.network_error)
             if self._frame_log.allows(result.network_error):
@@ -335,6 +338,8 @@ class FusesNode(LifecycleNode):
         waiting = working.stream.waiting_because if working else ""
         depth = self._depth.report(self._losses) if source else (0.0, "")
         findings = self._clouds.report(depth[1], self._options) if source else []
+        if source and self._is_blank and not any(BLANK_IMAGE in text for _, text in findings):
+            findings.append((WARN, BLANK_IMAGE))
         level, text, values = self._health.report(
             self._options,
             waiting,

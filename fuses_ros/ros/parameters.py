@@ -57,14 +57,30 @@ def given_value(node: Any, name: str) -> Any:
 def warn_of_misspellings(node: Any, others: Collection[str] = ()) -> None:
     """ROS ignores a parameter that a node does not have, and so would hide a typing error.
 
-    It also takes an empty parameter file without a word. `others` are names that are no error.
+    It also takes an empty parameter file without a word. `others` are our other nodes' names,
+    which a section for all nodes may hold.
     """
     for flag, path in itertools.pairwise(sys.argv):
         with suppress(ValueError, OSError):  # rcl has judged the file already
             if flag == "--params-file" and is_empty_parameter_file(Path(path)):
                 node.get_logger().warning(f"{path}: is empty, so it sets no parameter")
+    files = (pair for pair in itertools.pairwise(sys.argv) if pair[0] == "--params-file")
+    shared = {
+        name
+        for pair in files
+        for s in _sections(*pair)
+        if s.node.endswith("*")
+        for name in s.values
+    }
     for name in node._parameter_overrides:
-        if not node.has_parameter(name) and _root(name) not in ("qos_overrides", *others):
+        is_entry = _root(name) in ("provider_options", "ground_costs")  # given as a mapping
+        if node.has_parameter(_root(name) if is_entry else name):
+            continue
+        if _root(name) in others and _root(name) not in shared:
+            node.get_logger().warning(
+                f"{name!r} is not used: it is a parameter of another of our nodes; put it under /**"
+            )
+        elif _root(name) not in ("qos_overrides", *others):
             near = difflib.get_close_matches(name.lower(), node.get_parameters_by_prefix(""), n=1)
             node.get_logger().warning(
                 f"unknown parameter {name!r}" + (f"; did you mean {near[0]!r}?" if near else "")

@@ -20,6 +20,8 @@ from .stream.evidence import Evidence
 from .timing import Timings
 from .view import View
 
+BLANK_IMAGE = "the image is blank: the camera is covered, dazzled or in the dark"
+
 
 @dataclass(eq=False)
 class Segmentation:
@@ -47,6 +49,7 @@ class Segmentation:
         hidden: A bool image of the pixels that the mask hides, or None without a mask.
         network_error: Why the network failed on an earlier frame, if it did since the last result.
         rotate: The degrees clockwise by which the frame was turned to stand upright.
+        is_blank: Whether the image was one grey all over. Its confidence is then 0.
     """
 
     labels: np.ndarray
@@ -66,6 +69,7 @@ class Segmentation:
     hidden: np.ndarray | None = None
     network_error: str = ""
     rotate: int = 0
+    is_blank: bool = False
 
     @classmethod
     def of(
@@ -116,6 +120,8 @@ class Segmentation:
 
         With carried evidence it is multiplied by the trust in the flow. A masked pixel has 0.
         """
+        if self.is_blank:
+            return np.zeros(self.labels.shape, np.float32)
         columns = self.regions.paint(self.solution.labels.astype(np.uint16))
         confidence = as_mounted(label_probabilities(self.grid, columns), self.rotate)
         if self.trust is not None:

@@ -157,7 +157,8 @@ class Segmenter:
                     stream.remember(labels)
         share = features.depth.share if features.depth else 0.0
         found = labels, solution, timings, problem, regions, evidence
-        return Segmentation.of(*found, depth_share=share).for_camera(view)
+        is_blank = scores is None and view.is_blank()
+        return Segmentation.of(*found, depth_share=share, is_blank=is_blank).for_camera(view)
 
     def network_scores(self, bgr_image: np.ndarray) -> Scores:
         """The network's scores for an image, in its own pixels. The network sees it upright."""

@@ -13,6 +13,8 @@ from .mask import Mask
 from .regions.graph import Regions
 from .rotation import upright, upright_depth
 
+BLANK_LEVELS = 12  # of 255, over which a blank image's noise may spread
+
 
 class View:
     """Raises a ValueError for an argument of the wrong type or shape.
@@ -41,6 +43,16 @@ class View:
         self.bgr = upright(bgr, rotate)
         self.depth = self.mounted_depth and upright_depth(self.mounted_depth, rotate)
         self.image = Sizes(upright(mask.blanked(bgr), rotate) if mask else self.bgr)
+
+    def is_blank(self) -> bool:
+        """Whether the image is one grey all over, as that of a covered or dazzled camera is."""
+        steps = np.s_[:: len(self.bgr) // 24 + 1, :: self.bgr.shape[1] // 32 + 1]
+        sample = self.bgr[steps]
+        if self.hidden is not None:
+            sample = sample[~upright(self.hidden, self.rotate)[steps]]
+        levels = np.sort(sample, axis=None)
+        ends = len(levels) // 100
+        return len(levels) > 300 and int(levels[-1 - ends]) - int(levels[ends]) <= BLANK_LEVELS
 
     def paint(self, regions: Regions, values: np.ndarray, classes: int) -> np.ndarray:
         """The upright label image of these values, (regions,). Hidden pixels get its largest."""

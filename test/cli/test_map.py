@@ -71,8 +71,11 @@ def test_one_wild_pose_is_refused_before_any_frame_is_labelled(fuses_map):
 
 def test_the_map_from_before_a_jump_is_kept_apart(fuses_map):
     shift = pose_at(0, 30, 0)
-    records = garden_records(POSES, [BIN], odometry=lambda n, base: shift @ base if n > 3 else base)
-    assert "the odometry jumped at frame 000005" in fuses_map(records).err
+    poses = POSES + POSES[-1:] * 4
+    records = garden_records(poses, [BIN], odometry=lambda n, base: shift @ base if n > 3 else base)
+    assert "the odometry jumped before frame 000008" in fuses_map(records).err
+    fuses_map(None, "--force")
+    assert not Path("out/part_1/part_1").exists()
     before, after = read_map(Path("out/part_1")), read_map(Path("out"))
     assert [cost_at(grid, 2, y) for grid in (before, after) for y in (0, 30)] == [0, -1, -1, 0]
 

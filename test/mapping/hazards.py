@@ -89,6 +89,7 @@ class Robot:
             confidence=np.full(labels.shape, confidence, np.float32),
             depth=checked_depth(depth, camera.intrinsics, labels.shape),
             rotate=0,
+            is_blank=False,
         )
         topics = "obstacles", "free_space"
         made, doubts, _ = self._maker(result, self.model, self._settings, topics, mount)

@@ -52,8 +52,8 @@ def drive_among_hazards(seed):
         depth = measured(exact, rng, least_range) if is_noisy else exact
         try:
             _, free, _ = robot.look(camera, labels, depth)
-        except NoReadings:
-            assert np.isfinite(depth).mean() < 0.02
+        except NoReadings:  # as right before a wall, within the sensor's least range
+            assert np.isfinite(depth).mean() < 0.3
             continue
         # No one frame can know of a hazard that it does not show.
         known = [h for n, h in enumerate(hazards) if (shown == n).sum() > 30]
@@ -179,3 +179,27 @@ def test_blank_depth_makes_no_cloud(_starter, specks):
     depth.flat[np.random.default_rng(0).permutation(depth.size)[specks:]] = 0
     with pytest.raises(NoReadings, match="no readings"):
         Robot().look(LOW, labels, depth)
+
+
+def test_no_ray_crosses_a_large_hole_in_what_is_called_floor(_starter):
+    pit = Hazard((1.6, 2.6), (-0.3, 0.3), has_depth=False)
+    _, free, _ = Robot().see(LOW, pit)
+    assert len(free) > 1000 and not pit.is_crossed(LOW.origin, free, -0.08).any()
+
+
+def test_depth_that_is_blank_ahead_makes_no_cloud(_starter):
+    labels, depth, _ = render(LOW, [])
+    depth[:-20] = 0
+    with pytest.raises(NoReadings, match="ground ahead"):
+        Robot().look(LOW, labels, depth)
+
+
+@pytest.mark.parametrize("level", [3, 128, 251])
+def test_a_blank_image_has_no_confidence_and_makes_no_cloud(segmenter, level):
+    from fuses_ros.settings import SensorSettings
+
+    bgr = np.random.default_rng(0).integers(level - 3, level + 4, (240, 320, 3), np.uint8)
+    result = segmenter(bgr, depth=render(LOW, [])[1], intrinsics=LOW.intrinsics)
+    assert not result.confidence.any()
+    with pytest.raises(NoReadings, match="image is blank"):
+        cloud_of("obstacles", result, segmenter, SensorSettings(drivable_classes=("road",)))

@@ -186,6 +186,23 @@ def test_masked_and_unsure_pixels_show_nothing():
     assert len(x) > 1000 and np.abs(y / x).max() < 0.3 and grid.costs.max() == 60
 
 
+@pytest.mark.parametrize(("label", "confidence"), [(PATH, 0), (garden.SKY, 255), (255, 0)])
+def test_labels_that_show_nothing_are_refused(label, confidence):
+    view, poses = maps.frame_of(np.full((180, 240), label, np.uint8), RIG, 0, START)
+    view.confidence[:] = confidence
+    with pytest.raises(ValueError, match="show nothing"):
+        Mapper(maps.GARDEN).update(maps.GARDEN_CAMERA, view, poses)
+
+
+def test_with_depth_a_person_whom_the_network_has_not_seen_is_marked():
+    world, (labels, depth) = Garden(), garden.view(RIG, START, [PERSON])
+    for step in range(2):
+        view, poses = maps.frame_of(0 * labels, RIG, step / 10, START, depth)
+        view.confidence[labels == THING] = 0
+        world.mapper.update(maps.GARDEN_CAMERA, view, poses)
+    assert PERSON.distances(*world.lethal()).min() < 0.05
+
+
 def test_two_cameras_with_other_models_share_one_map():
     mapper, order = Mapper(maps.GARDEN), np.uint8([2, 0, 1, 3])
     rear = maps.GARDEN_CAMERA._replace(name="rear", classes=("lawn", "bin", "path", "sky"))
@@ -207,15 +224,19 @@ def test_a_wild_pose_is_left_out_and_a_jump_clears_the_map():
     world = Garden()
     world.show(BIN)
     before = world.grid
-    with pytest.raises(WildPose):
-        world.show(base=pose_at(1e6, 0, 0), frames=1)
+    for x in (1.5, 3, 1.5):  # one wild transform, as it is interpolated
+        with pytest.raises(WildPose):
+            world.show(base=pose_at(x, 0, 0), frames=1)
     assert not world.show(BIN, frames=1).restart and world.grid.window == before.window
-    with pytest.raises(WildPose):
-        world.show(base=pose_at(0, 0, 90), frames=1)
+    world.seconds -= 0.101
+    assert world.show(frames=1) is None  # a stamp that is just out of order
+    for _ in range(4):
+        with pytest.raises(WildPose):
+            world.show(base=pose_at(0, 0, 90), frames=1)
     assert "odometry" in world.show(base=pose_at(0, 0, 90), frames=1).restart
     world.show(BIN, base=pose_at(0, 0, 90))
     assert not world.lethal().size and world.cost(0, 2) == 60
-    world.seconds = 0
+    world.seconds = -1
     assert "backwards" in world.show(frames=1).restart and world.cost(0, 2) == -1
 
 

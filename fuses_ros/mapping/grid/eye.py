@@ -16,7 +16,7 @@ from ...settings import MapSettings
 from ...vision.depth import Depth, checked_depth
 from ...vision.rotation import upright
 from ..maker import NOT_OPTICAL, CloudMaker, check_readings
-from ..roles import FREE, OBSTACLE
+from ..roles import FREE, MIN_CONFIDENCE, OBSTACLE
 from .camera import LabelledView, MapCamera
 from .classes import LETHAL, ClassTable
 from .feet import GroundView, see_feet, see_ground
@@ -27,7 +27,8 @@ from .sightings import Sightings
 from .tiles import Window
 from .votes import Pixels
 
-RANGE_HEIGHTS, MAX_RANGE_M = 12.0, 20.0  # the usual reach: camera heights, up to a limit
+RANGE_HEIGHTS, RANGE_M = 12.0, (4.0, 20.0)  # the usual reach: camera heights, within limits
+MIN_USABLE = 0.01  # of a frame's pixels
 MIN_HEIGHT_M = 0.03
 MAX_VIEW_CELLS = 2**22
 
@@ -58,6 +59,7 @@ class Eye:
         self.pitch, self._clouds = PitchEstimate(self._right), CloudMaker()
         self.odometry, self.seconds = Odometry(), -math.inf
         self.doubts: list[str] = []
+        self._first_z: float | None = None
 
     def stance(self, poses: Poses, settings: MapSettings) -> Stance:
         """Raises a ValueError if the camera is not above the ground."""
@@ -74,7 +76,15 @@ class Eye:
                 f"{math.degrees(math.acos(min(up[2], 1))):.0f}°; correct the transforms, or set "
                 "base_frame or base_height"
             )
-        reach = settings.max_range or min(RANGE_HEIGHTS * height, MAX_RANGE_M)
+        # Odometry begins on the ground, so a base that begins above it shows its own height.
+        if self._first_z is None:
+            self._first_z = poses.base[2, 3] if math.hypot(*poses.base[:2, 3]) < 1 else 0.0
+        if not (poses.mount.is_on_ground or settings.base_height) and 0.03 < self._first_z < 1:
+            self.doubts.append(
+                f"{poses.mount.base} seems to be {self._first_z:.2f} m above the ground; if so, "
+                "set base_height to that"
+            )
+        reach = settings.max_range or min(max(RANGE_HEIGHTS * height, RANGE_M[0]), RANGE_M[1])
         return Stance(pose, np.append(up @ pose[:3, :3], height), reach, body_axes)
 
     def window(
@@ -112,6 +122,11 @@ class Eye:
         resolution: float,
     ) -> tuple[Sightings, Pixels]:
         """What a view shows of a window's cells. Raises a ValueError if it shows nothing."""
+        labels, sure = (image[::8, ::8] for image in (view.labels, view.confidence))
+        roles = self._classes.label_roles(self.numbers)[labels]
+        is_usable = ((roles == FREE) | (roles == OBSTACLE)) & (sure >= 255 * MIN_CONFIDENCE)
+        if is_usable.mean() < MIN_USABLE:
+            raise ValueError("its labels show nothing: the image is blank, masked, or all sky")
         to_cells = stance.pose[:2] / resolution
         to_cells[:, 3] -= window[:2]
         if view.depth is None:
@@ -147,7 +162,7 @@ class Eye:
             )
         rays = pixel_rays(view.intrinsics, width, height)
         self.pitch.add_view(Keyframe(labels, lens, stance.pose), rays, roles, plane)
-        return seen, Pixels(labels, view.confidence.ravel(), self.numbers)
+        return seen, Pixels(labels, view.confidence.ravel(), self.numbers, False)
 
     def _see_with_depth(
         self,
@@ -179,7 +194,7 @@ class Eye:
         to_cells = np.column_stack([to_cells[:, :3] @ turn.T, to_cells[:, 3]])
         see_heights(survey, to_cells, stance.reach, resolution, seen)
         labels, sure = survey.scene.labels.ravel(), upright(view.confidence, rotate).ravel()
-        return seen, Pixels(labels, sure, self.numbers)
+        return seen, Pixels(labels, sure, self.numbers, True)
 
 
 @functools.lru_cache(8)

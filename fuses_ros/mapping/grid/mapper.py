@@ -26,12 +26,13 @@ from .tiles import Tiles, Window
 from .votes import add_votes
 
 MIN_PERIOD = 0.06  # seconds between two frames of a camera; faster ones add little
+MAX_REORDERING = 0.5  # seconds; a frame that is further behind shows that time ran backwards
 TRACK_STEP_M, MAX_LIVE_TRACK = 0.1, 10_000  # between two points of the track, and their number
 PITCH_WARNING = 0.75  # degrees
 
 
 class WildPose(ValueError):
-    """The frame was left out. If the next pose agrees with it, the odometry has jumped."""
+    """The frame was left out. If the next ones are too, the odometry has jumped."""
 
 
 class MapUpdate(NamedTuple):
@@ -81,7 +82,7 @@ class Mapper:
 
     @interruptible
     def update(self, camera: MapCamera, view: LabelledView, poses: Poses) -> MapUpdate | None:
-        """Add a frame. None if it follows the camera's last too closely to be needed.
+        """Add a frame. None if it is too near in time to the camera's last to be needed.
 
         Raises a ValueError that says why a frame cannot be used. The map then stays as it was.
         """
@@ -89,7 +90,7 @@ class Mapper:
         seconds = (view.when.stamp_ns or view.when.time_ns) / 1e9
         if self.classes.problem:
             raise ValueError(self.classes.problem)
-        if 0 <= seconds - eye.seconds < MIN_PERIOD:
+        if -MAX_REORDERING < seconds - eye.seconds < MIN_PERIOD:
             return None
         restart = self._follow(eye, seconds, poses)
         # Where the camera is over the ground, and which cells it can see from there.

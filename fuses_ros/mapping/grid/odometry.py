@@ -17,6 +17,7 @@ TILT_STEP_M = 0.03
 MAX_SPEED, MAX_TURN = 50.0, 10.0  # metres and radians a second, before any motion is known
 # By which a pose may miss where the last two lead: metres and radians, and more for each second.
 JUMP_M, JUMP_M_GROWTH, JUMP_TURN, JUMP_TURN_GROWTH = 0.5, 3.0, 0.4, 4.0
+JUMP_SECONDS = 0.35  # of wild poses; one wild transform is interpolated into several frames
 MAX_COORDINATE_M = 1e8
 
 
@@ -50,7 +51,7 @@ def find_poses(
 
 class Step(Enum):
     SOUND = auto()
-    WILD = auto()  # the pose is not to be used; the next one shows whether it was a jump
+    WILD = auto()  # the pose is not to be used; the next ones show whether it was a jump
     JUMPED = auto()
 
 
@@ -65,7 +66,7 @@ class Odometry:
 
     def __init__(self) -> None:
         self._fixes: deque[_Fix] = deque(maxlen=2)
-        self._suspect: _Fix | None = None
+        self._suspect_since = 0.0  # the time of the first of a run of wild poses
         self._ups: deque[tuple[float, np.ndarray]] = deque()  # by the metres travelled
         self._travelled = 0.0
 
@@ -74,12 +75,13 @@ class Odometry:
         fix = _Fix(seconds, base[:3, 3], math.atan2(base[1, 0], base[0, 0]))
         if not np.abs(fix.place).max() < MAX_COORDINATE_M:
             return Step.WILD
-        suspect, self._suspect = self._suspect, None
-        if self._fixes and not self._follows(self._fixes[-1], fix):
-            if suspect and self._follows(suspect, fix, has_jumped=True):
-                return Step.JUMPED
-            self._suspect = fix
-            return Step.WILD
+        if self._fixes:
+            # While poses are in doubt, the allowance for a change of speed does not grow.
+            allowed = (self._suspect_since or seconds) - self._fixes[-1].seconds
+            if not self._follows(fix, allowed):
+                self._suspect_since = self._suspect_since or seconds
+                return Step.JUMPED if seconds - self._suspect_since > JUMP_SECONDS else Step.WILD
+        self._suspect_since = 0.0
         if self._fixes:
             self._travelled += math.dist(fix.place, self._fixes[-1].place)
         self._fixes.append(fix)
@@ -96,10 +98,12 @@ class Odometry:
         total = np.sum([up for _, up in self._ups], 0)
         return total / math.sqrt(total @ total)
 
-    def _follows(self, last: _Fix, fix: _Fix, has_jumped: bool = False) -> bool:
+    def _follows(self, fix: _Fix, allowed: float) -> bool:
+        """`allowed` is the seconds for which the robot may have changed its speed."""
+        last = self._fixes[-1]
         seconds = fix.seconds - last.seconds
         moved, turned = fix.place - last.place, _turn(last, fix)
-        if len(self._fixes) < 2 or has_jumped:
+        if len(self._fixes) < 2:
             speed, turn = MAX_SPEED, MAX_TURN
         else:
             before, newest = self._fixes
@@ -108,9 +112,9 @@ class Odometry:
             onward = moved - share * (newest.place - before.place)
             moved = min(moved, onward, key=np.linalg.norm)
             turned = min(turned, turned - share * _turn(before, newest), key=abs)
-            speed, turn = JUMP_M_GROWTH * (1 + seconds), JUMP_TURN_GROWTH
-        is_near = math.sqrt(moved @ moved) <= JUMP_M + speed * seconds
-        return is_near and abs(turned) <= JUMP_TURN + turn * seconds
+            speed, turn = JUMP_M_GROWTH * (1 + allowed), JUMP_TURN_GROWTH
+        is_near = math.sqrt(moved @ moved) <= JUMP_M + speed * allowed
+        return is_near and abs(turned) <= JUMP_TURN + turn * allowed
 
 
 def _turn(first: _Fix, second: _Fix) -> float:

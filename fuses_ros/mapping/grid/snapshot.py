@@ -32,6 +32,10 @@ class Snapshot(NamedTuple):
         """x and y of the first cell's corner."""
         return np.multiply(self.window[:2], self.resolution)
 
+    @property
+    def is_empty(self) -> bool:
+        return not (self.states & CLASS_BITS).any()
+
     def costs(self) -> np.ndarray:
         """int8, from 0 to 100, or -1."""
         return self.state_costs.take(self.states)

@@ -28,6 +28,7 @@ class Pixels(NamedTuple):
     labels: np.ndarray  # flat
     confidence: np.ndarray  # flat uint8
     numbers: np.ndarray  # the map's number for each label value
+    has_depth: bool  # if so, what stands was measured, and the confidence does not count for it
 
 
 @kernel
@@ -42,7 +43,7 @@ def add_votes(
 
     A sighting that does not count is set to `UNSEEN`.
     """
-    kinds, sources, (labels, confidence, numbers) = seen.kind, seen.pixel, pixels
+    kinds, sources, (labels, confidence, numbers, has_depth) = seen.kind, seen.pixel, pixels
     for row in range(cells.shape[0]):
         for column in range(cells.shape[1]):
             kind, pixel = kinds[row, column], sources[row, column]
@@ -58,7 +59,7 @@ def add_votes(
             if kind == UNDER_ROBOT:
                 cell.standing, cell.state = 0, cell.state | DRIVEN
                 continue
-            sure = confidence[max(pixel, 0)] / 255
+            sure = 1.0 if has_depth and kind == STANDING else confidence[max(pixel, 0)] / 255
             if pixel < 0 or sure < MIN_CONFIDENCE or labels[pixel] >= len(numbers):
                 kinds[row, column] = UNSEEN
                 continue

@@ -14,6 +14,7 @@ from std_msgs.msg import String
 
 from ...geometry.transforms import Moment
 from ...mapping.grid.camera import LabelledView
+from ...mapping.grid.mapper import MIN_PERIOD
 from ...media.depth.decoding import decode_depth
 from ...media.depth.pairing import NO_CALIBRATION_ADVICE, ColorImage, calibrate
 from ...media.frames import nanoseconds
@@ -112,7 +113,10 @@ class LabelInput:
         if self.description and len(self._pending[stamp].parts) >= 2 + self.description.use_depth:
             while (oldest := next(iter(self._pending))) != stamp:
                 del self._pending[oldest]  # or its depth might yet bring it after this one
-            self.ready.append(self._pending.pop(stamp))
+            frame = self._pending.pop(stamp)
+            # A fast camera's frames would overflow the queue while they wait for late transforms.
+            if not (self.ready and 0 < stamp - self.ready[-1].when.stamp_ns < 1e9 * MIN_PERIOD):
+                self.ready.append(frame)
             self.completed_at = time.monotonic()
             self._on_frame()
         elif len(self._pending) > MAX_PENDING:
