@@ -89,3 +89,29 @@ def test_nothing_of_ours_imports_an_old_name():
                     assert (room / "__init__.py").is_file() and inside, f"{path} imports {old}"
         aliases = (alias for node in import_statements(path) for alias in node.names)
         assert not [alias.name for alias in aliases if alias.name == alias.asname], path
+
+
+@pytest.mark.parametrize("old", [name for name, new in MOVED.items() if ":" not in new])
+def test_every_moved_module_opens_under_its_old_name(old):
+    try:
+        module = importlib.import_module(f"fuses_ros.{old}")
+    except ModuleNotFoundError as error:
+        if error.name.startswith("fuses_ros"):
+            raise
+        pytest.skip(f"needs {error.name}")
+    assert f"fuses_ros.{MOVED[old]}".startswith(module.__name__)
+
+
+def test_the_clouds_of_one_frame_by_their_old_function(segmenter):
+    from fuses_ros.settings import SensorSettings
+    from fuses_ros.vision.render.outputs import output_cloud
+
+    from ..scenes import Camera, painted
+
+    labels, metres = Camera().view()
+    seen, blank = (
+        segmenter(painted(labels), None, None, d, Camera().intrinsics) for d in (metres, 0 * metres)
+    )
+    assert len(output_cloud("obstacles", seen, segmenter, SensorSettings())) > 1000
+    assert not len(output_cloud("obstacles", blank, segmenter, SensorSettings()))
+    assert output_cloud("points", blank, segmenter, SensorSettings()).shape == labels.shape
