@@ -5,7 +5,7 @@ The world has x east, y north and z up. The path runs east along y = 0, and then
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ CLASSES = ("path", "lawn", "thing", "sky")
 PATH, LAWN, THING, SKY = range(4)
 COLORS = ((200, 180, 150), (90, 160, 70), (200, 50, 50), (150, 200, 250))
 CORNER_M, END_M, HALF_WIDTH_M = 8.0, 7.0, 0.8
+NOWHERE = np.float32(1e6)
 
 
 class Box(NamedTuple):
@@ -27,11 +28,67 @@ class Box(NamedTuple):
     width: float
     height: float
     label: int = THING  # as a network has it
+    bottom: float = 0.0
 
     def distances(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """From its outline, and 0 within it."""
         beyond = np.abs(x - self.x) - self.length / 2, np.abs(y - self.y) - self.width / 2
         return np.hypot(*np.maximum(beyond, 0))
+
+
+class Ramp(NamedTuple):
+    """The ground rises eastwards from `x`, for `length` metres, and is level again."""
+
+    x: float
+    length: float
+    degrees: float
+
+    def pieces(self) -> list[tuple[float, float, float, float]]:
+        """Each plane's first and last x, its z at x = 0, and its slope."""
+        slope, end = float(np.tan(np.radians(self.degrees))), self.x + self.length
+        middle = self.x, end, -slope * self.x, slope
+        return [(-np.inf, self.x, 0, 0), middle, (end, np.inf, slope * self.length, 0)]
+
+    def carry(self, base: np.ndarray) -> np.ndarray:
+        """A pose on level ground, put on this one by wheels that are 0.4 m apart."""
+        slope = np.tan(np.radians(self.degrees))
+        rear, front = slope * np.clip(base[0, 3] - self.x + np.array([-0.2, 0.2]), 0, self.length)
+        pose = pose_at(0, 0, 0, -np.degrees(np.arctan2(front - rear, 0.4))) @ base
+        pose[:3, 3] = *base[:2, 3], (front + rear) / 2
+        return pose
+
+
+class Lidar(NamedTuple):
+    """One that spins. With a single beam it is a 2D scanner."""
+
+    height: float = 0.7
+    beams: int = 16
+    spread: float = 15.0  # degrees, up and down
+    columns: int = 900
+
+    @property
+    def mount(self) -> np.ndarray:
+        pose = pose_at(-0.05, 0, 0)
+        pose[2, 3] = self.height
+        return pose
+
+    def sweep(
+        self, bases: np.ndarray, boxes: Sequence[Box] = (), ramp: Ramp | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Its points, (beams, columns, 3) with NaN past 40 m, and their exact labels.
+
+        `bases` is the base's pose, or one for each column.
+        """
+        up = np.radians(np.linspace(-self.spread, self.spread, self.beams) * (self.beams > 1))[
+            :, None
+        ]
+        around = np.linspace(-np.pi, np.pi, self.columns, endpoint=False)
+        parts = np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)
+        ways = np.stack(np.broadcast_arrays(*parts), -1)
+        poses = np.broadcast_to(bases @ self.mount, (self.columns, 4, 4))
+        rays = np.einsum("cij,bcj->ibc", poses[:, :3, :3], ways)
+        labels, metres = trace(poses[:, :3, 3].T, rays, boxes, ramp)
+        return (ways * np.where(metres < 40, metres, np.nan)[..., None]).astype("f4"), labels
 
 
 class Rig(NamedTuple):
@@ -77,26 +134,39 @@ def things(seed: int) -> list[Box]:
     return [b._replace(x=b.x + dx, y=b.y + dy) for b, (dx, dy) in zip(boxes, shift, strict=True)]
 
 
-def view(rig: Rig, base: np.ndarray, boxes: Sequence[Box] = ()) -> tuple[np.ndarray, np.ndarray]:
+def view(
+    rig: Rig, base: np.ndarray, boxes: Sequence[Box] = (), ramp: Ramp | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """The exact labels, and the depth in metres, from a base with this pose."""
     pose, (across, down) = base @ rig.mount, pixel_rays(rig.intrinsics, *rig.size)
     rays = [
-        np.float32(a) * across + np.float32(b) * down + np.float32(c) + np.float32(1e-12)
-        for a, b, c in pose[:3, :3]
+        np.float32(a) * across + np.float32(b) * down + np.float32(c) for a, b, c in pose[:3, :3]
     ]
-    eye = pose[:3, 3].astype(np.float32)
-    depth = np.where(rays[2] < 0, -eye[2] / rays[2], np.float32(1e6))
+    labels, depth = trace(pose[:3, 3].astype(np.float32), rays, boxes, ramp)
+    return labels, np.where(depth < 12, depth, np.float32(np.nan))
+
+
+def trace(
+    eye: np.ndarray, rays: Iterable[np.ndarray], boxes: Sequence[Box], ramp: Ramp | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The label that each ray meets, and after how many of its lengths. Both take x, y and z."""
+    rays = [part + np.float32(1e-12) for part in rays]
+    depth = np.full(rays[0].shape, NOWHERE)
+    for first, last, start, slope in ramp.pieces() if ramp else [(-np.inf, np.inf, 0, 0)]:
+        found = (start + slope * eye[0] - eye[2]) / (rays[2] - slope * rays[0])
+        x = eye[0] + found * rays[0]
+        depth = np.where((found > 0) & (found < depth) & (x >= first) & (x <= last), found, depth)
     labels = ground_at(eye[0] + depth * rays[0], eye[1] + depth * rays[1])
-    labels[~(rays[2] < 0)] = SKY
+    labels[depth == NOWHERE] = SKY
     for box in boxes:
-        low = np.array([box.x - box.length / 2, box.y - box.width / 2, 0], np.float32) - eye
+        low = np.array([box.x - box.length / 2, box.y - box.width / 2, box.bottom], np.float32)
         high = low + np.array(box[2:5], np.float32)
-        ends = [(low[k] / rays[k], high[k] / rays[k]) for k in range(3)]
+        ends = [((low[k] - eye[k]) / rays[k], (high[k] - eye[k]) / rays[k]) for k in range(3)]
         enters = np.maximum.reduce([np.minimum(*pair) for pair in ends])
         leaves = np.minimum.reduce([np.maximum(*pair) for pair in ends])
         hit = (enters > 0) & (enters < np.minimum(leaves, depth))
         depth[hit], labels[hit] = enters[hit], box.label
-    return labels, np.where(depth < 12, depth, np.float32(np.nan))
+    return labels, depth
 
 
 def drive(

@@ -11,6 +11,7 @@ import numpy as np
 import yaml
 from scipy import ndimage
 
+from fuses_ros import Segmenter, cli
 from fuses_ros.geometry.mount import Mount
 from fuses_ros.geometry.transforms import Moment
 from fuses_ros.intrinsics import Intrinsics
@@ -22,7 +23,7 @@ from fuses_ros.media.sources import read_image
 from fuses_ros.settings import MapSettings
 
 from . import data, garden
-from .pairs import segmenter_of
+from .pairs import CACHE, segmenter_of
 from .sensors import smooth_noise
 
 Frames = Iterator[tuple[LabelledView, Poses]]
@@ -113,8 +114,18 @@ def kitti_poses() -> tuple[np.ndarray, dict[str, np.ndarray]]:
     return poses, {name: np.array(value) for name, value in calibration.items()}
 
 
+def kitti_taught() -> Segmenter:
+    """What `fuses teach` makes of the ten stills, with its defaults. It is kept in `build`."""
+    if not (folder := CACHE / "taught_kitti").exists():
+        stills = str(data("data/kitti/stills"))
+        cli.main(["teach", stills, "--no-page", "--classes", "cityscapes", "-o", str(folder)])
+    return Segmenter(folder)
+
+
 def kitti_frames(model: str) -> tuple[MapCamera, list[tuple[LabelledView, Poses]]]:
-    (poses, calibration), segmenter = kitti_poses(), segmenter_of(model).with_settings()
+    """`model` is the name of a shared one, or `taught`."""
+    poses, calibration = kitti_poses()
+    segmenter = kitti_taught() if model == "taught" else segmenter_of(model).with_settings()
     (fx, _, cx), (_, fy, cy), _ = calibration["camera_matrix"].tolist()
     mount, frames = Mount("base_link", calibration["base_from_camera"]), []
     for number, path in enumerate(images_in(data("data/kitti/drive/images"))):

@@ -242,10 +242,16 @@ class MapSettings:
         "lethal. A class that is in neither list stands up, and is lethal.",
         pairs=True,
     )
+    passable_classes: tuple[str, ...] = setting(
+        (), "Ground that stands but gives way, such as tall grass. A lidar does not make it lethal."
+    )
     unknown_cost: int = setting(-1, "Of ground that was not seen. -1: unknown.", (-1, 100))
     resolution: float = setting(0.05, "A cell's side, in metres.", (0.01, 10), live=False)
     max_range: float = setting(
-        0.0, "Metres within which a camera maps. 0: twelve times its height, but 4 to 20.", (0, 200)
+        0.0,
+        "Metres within which a sensor maps. 0: twelve times a camera's height, but 4 to 20; and 20 "
+        "for a lidar.",
+        (0, 200),
     )
     map_frame: str = setting("odom", "The map's frame, with z up.", live=False)
     base_frame: str = setting("", BASE_FRAME)
@@ -253,7 +259,12 @@ class MapSettings:
     robot_radius: float = setting(
         0.15, "The ground within so many metres of that frame is never lethal.", (0, 5)
     )
-    map_budget_ms: float = setting(5.0, "Time for the map's solver. 0: no limit.", (0, 60_000))
+    robot_height: float = setting(
+        2.0, "Metres above the ground, past which a lidar's point is no obstacle.", (0.1, 50)
+    )
+    map_budget_ms: float = setting(
+        5.0, "Time for the solver, for a frame and for a sweep. 0: no limit.", (0, 60_000)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -267,6 +278,11 @@ class MapNodeSettings(MapSettings):
         (),
         "The segmentation nodes that it needs, by name. Empty: all that it finds in its namespace "
         "and below.",
+        live=False,
+    )
+    require_lidar: bool = setting(
+        False,
+        "Need a lidar from the start, and not only once one is found. Remapping `lidar` sets it.",
         live=False,
     )
     output: str = setting(

@@ -27,9 +27,9 @@ ARGUMENTS = {
 
 def nodes(given: Given) -> list[Node]:
     defaults: dict[str, object] = {}
-    if given["source"] == "synthetic":  # it has depth, and a transform to its ground
+    if given["source"] == "synthetic":  # it has depth, a lidar, and a transform to its ground
         is_own = not given["model"] and not given["params_file"]
-        maps = given["semantic_map"] or str(is_own)
+        maps = given["semantic_map"] or str(is_own or bool(given["lidar"]))
         ours = {"use_depth": given_setting(given, "use_depth") or "true", "semantic_map": maps}
         ours["fixed_frame"] = DEMO_ODOM if is_true(maps) else DEMO_FRAME
         given = {**given, **{name: given[name] or value for name, value in ours.items()}}
@@ -45,7 +45,7 @@ def nodes(given: Given) -> list[Node]:
         executable="fuses_camera",
         name="camera",
         namespace=given["namespace"],
-        remappings=camera_topics(given),
+        remappings=[*camera_topics(given), ("lidar", given["lidar"] or "lidar")],
         parameters=[
             {
                 "source": ParameterValue(given["source"], value_type=str),

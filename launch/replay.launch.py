@@ -29,6 +29,7 @@ ARGUMENTS = {
     "image": ("", "The camera's topic. Empty: the bag's only one."),
     "depth": ("", "Its depth topic. Empty: the one that suits it, if the bag has any."),
     "camera_info": ("", "Its CameraInfo topic. Empty: the one that suits it."),
+    "lidar": ("", "Its lidar's topic. Empty: with semantic_map, the one that the bag has."),
     "use_depth": ("", "false: colour alone. Empty: depth is used if the bag has it."),
 }
 QUEUE_SIZE, DEPTH_WAIT_MS = 250, 250.0

@@ -6,15 +6,16 @@ import cv2
 import numpy as np
 import yaml
 
-from corpus import garden, maps
+from corpus import garden, lidar, maps
 from fuses_ros.mapping.grid.tiles import Window
 
 from .graphs import RAW, pixel_classifier
-from .media.depths import IMAGE, INFO, TF, camera_info, raw_depth
+from .media.depths import CLOUD, IMAGE, INFO, SCAN, TF, camera_info, raw_depth
 from .media.images import encode
 from .scenes import painted
 
 RIG = garden.Rig(size=(192, 144))
+LIDAR, SCANNER = garden.Lidar(columns=720), garden.Lidar(0.2, 1, columns=360)
 SETTINGS = {"drivable_classes": ["path"], "ground_costs": ["lawn=60"]}
 
 
@@ -45,6 +46,43 @@ def garden_records(poses, boxes=(), with_depth=False, odometry=lambda number, ba
             records.append((f"/cam/{name}", kind, time, time, "optical", message))
         link = SimpleNamespace(links=[("odom", "base_link", odometry(number, base))])
         records.append(("/tf", TF, time + 10**8, time, "", link))
+    return records
+
+
+def scan_fields(ranges, stamp_ns, time_increment=0.0):
+    """Of a LaserScan that goes once round."""
+    stamp = SimpleNamespace(sec=stamp_ns // 10**9, nanosec=stamp_ns % 10**9)
+    return SimpleNamespace(
+        header=SimpleNamespace(stamp=stamp, frame_id="lidar"),
+        angle_min=-np.pi,
+        angle_max=np.pi,
+        angle_increment=2 * np.pi / len(ranges),
+        time_increment=time_increment,
+        scan_time=0.1,
+        range_min=0.1,
+        range_max=30.0,
+        ranges=np.array(ranges, np.float32),
+        intensities=np.zeros(0, np.float32),
+    )
+
+
+def lidar_message(base, boxes, driver, stamp_ns):
+    """The fields of what one of `lidar.DRIVERS` sends, or a `scan`."""
+    xyz = (SCANNER if driver == "scan" else LIDAR).sweep(base, boxes)[0]
+    if driver == "scan":
+        return scan_fields(np.nan_to_num(np.linalg.norm(xyz[0], axis=1), nan=np.inf), stamp_ns)
+    seconds = np.broadcast_to(np.linspace(0, 0.002, xyz.shape[1]), xyz.shape[:2])
+    return lidar.cloud_fields(lidar.as_driver(driver, xyz, seconds, stamp_ns), stamp_ns)
+
+
+def lidar_records(poses, boxes, driver, clock_ns=0):
+    """To go with `garden_records`. Each sweep is recorded before its frame."""
+    mount = (SCANNER if driver == "scan" else LIDAR).mount
+    records = [("/tf_static", TF, 1, 0, "", SimpleNamespace(links=[("base_link", "lidar", mount)]))]
+    for number, base in enumerate(poses):
+        time, kind = (100 + number) * 10**8, SCAN if driver == "scan" else CLOUD
+        message = lidar_message(base, boxes, driver, time + clock_ns)
+        records.append(("/points", kind, time - 1, time + clock_ns, "lidar", message))
     return records
 
 

@@ -1,8 +1,8 @@
 """Make a semantic map for Nav2 from a bag, without ROS.
 
 The bag needs a camera with its CameraInfo, and the robot's /tf and /tf_static.
-Depth is used where it has any. The folder gets map.yaml and its image for Nav2's
-map server, classes.png, overview.png and fuses.json.
+Depth and a lidar are used where it has them. The folder gets map.yaml and its image
+for Nav2's map server, classes.png, overview.png and fuses.json.
 
 example: fuses map garden.mcap --model garden --params garden/params.yaml -o garden_map
 """
@@ -15,6 +15,7 @@ import sys
 from pathlib import Path
 
 from .._support.declaration import declared
+from .._support.process import keep_freed_memory
 from .._support.wording import counted, tell
 from ..settings import MapSettings, SensorSettings, Settings
 from .arguments import (
@@ -41,7 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--depth-topic", help="The depth topic, if the wrong one is found.")
     add("--camera-info-topic", help="The CameraInfo topic, if the wrong one is found.")
     add_depth(parser)
-    add("--no-lidar", action="store_true", help="Use no lidar. This version reads none anyway.")
+    add("--lidar-topic", help="The PointCloud2 or LaserScan topic, if the wrong one is found.")
+    add("--no-lidar", action="store_true", help="Use no lidar, even if the bag has one.")
+    add("--lidar-points", action="store_true", help="Also write each sweep with its labels.")
     add_force(parser)
     add_map_settings(parser)
     add_settings(parser)
@@ -60,6 +63,8 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(
             "with several cameras, each one's depth and CameraInfo are found by itself"
         )
+    if args.no_lidar and (args.lidar_topic or args.lidar_points):
+        raise ValueError("--no-lidar does not go with --lidar-topic or --lidar-points")
     bag = args.bag.resolve()
     if bag in (target.resolve(), *target.resolve().parents) or target.is_file():
         raise ValueError(f"the output {target} is a file or lies in the bag; choose another")
@@ -72,7 +77,9 @@ def run(args: argparse.Namespace) -> int:
     )
     segmenter = load_segmenter(Settings(**chosen_settings(args, deadline_ms=0.0)))
     tell_guesses(segmenter.network)
-    job = MapJob(args.bag, target, topics, sensor, depth, settings)
+    lidar = not args.no_lidar, args.lidar_topic, args.lidar_points
+    keep_freed_memory()
+    job = MapJob(args.bag, target, topics, sensor, depth, settings, *lidar)
     frames, problems, notes = run_map_job(job, segmenter, sys.stderr.isatty())
     for remark in (*problems, *notes):
         tell(remark)

@@ -24,6 +24,10 @@ class Moment(NamedTuple):
     stamp_ns: int
     time_ns: int = 0  # when its message arrived, or was recorded
 
+    def after(self, seconds: float) -> Moment:
+        """That much later by the stamp's clock. A zero stamp stays zero."""
+        return self._replace(stamp_ns=self.stamp_ns and self.stamp_ns + round(seconds * 1e9))
+
 
 NEWEST = Moment(2**62, 2**62)  # for which each link gives its last transform
 
@@ -136,8 +140,12 @@ class TransformBuffer:
             return end.numbers
         link = f"transform from {end.parent[:80]!r} to {child[:80]!r}"
         if index:
-            raise TransformNotYet(f"the newest {link} is {gap_ns / 1e9:.2f} s older than the image")
-        raise MissingTransform(f"the oldest {link} is {gap_ns / 1e9:.2f} s newer than the image")
+            raise TransformNotYet(
+                f"the newest {link} is {gap_ns / 1e9:.2f} s older than the sensor's stamp"
+            )
+        raise MissingTransform(
+            f"the oldest {link} is {gap_ns / 1e9:.2f} s newer than the sensor's stamp"
+        )
 
 
 def transform_numbers(transform: Any) -> np.ndarray:

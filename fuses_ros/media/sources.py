@@ -106,6 +106,10 @@ class Synthetic(Source):
             frame.intrinsics, frame.pose = drive.intrinsics, drive.pose(index / self.rate)
             yield frame
 
+    def sweep(self, frame: Frame) -> np.ndarray:
+        """Its lidar's turn that ends at a frame."""
+        return self._drive._sweep(frame.seconds or 0.0)
+
     def images_at(self, positions: Sequence[int]) -> Iterator[tuple[int, np.ndarray]]:
         return ((position, self._drive.view(position / self.rate).bgr) for position in positions)
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import dataclasses
 import heapq
 import itertools
-import re
+import math
 import shutil
-from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +17,6 @@ import numpy as np
 from tqdm import tqdm
 
 from .._support.files import remove_stages, staged
-from .._support.wording import counted
 from ..geometry.transforms import Moment
 from ..mapping.grid.camera import LabelledView, MapCamera
 from ..mapping.grid.files import FILES, MANIFEST, write_map
@@ -25,11 +24,14 @@ from ..mapping.grid.mapper import Mapper
 from ..mapping.grid.odometry import Poses, find_poses
 from ..mapping.grid.snapshot import Snapshot, check_size
 from ..mapping.grid.tiles import Window
+from ..mapping.lidar.pairing import Image, Pairing
+from ..media.bags.lidar import BagLidar
 from ..media.bags.posed import PosedBag
 from ..media.frames import DepthChoice, Frame
 from ..settings import MapSettings, SensorSettings
 from ..vision.result import Segmentation
 from ..vision.segmenter import Segmenter
+from .map_lidar import POINTS_FILE, Causes, SweepRun, points_file
 
 SLACK_NS = 30 * 10**6  # for which a link's first and last transforms hold
 MAX_PARTS = 20  # maps from before a jump
@@ -42,6 +44,9 @@ class MapJob(NamedTuple):
     sensor: SensorSettings
     depth: DepthChoice
     settings: MapSettings
+    use_lidar: bool = True
+    lidar_topic: str | None = None
+    lidar_points: bool = False  # whether to write them
 
 
 def map_camera(name: str, segmenter: Segmenter, sensor: SensorSettings) -> MapCamera:
@@ -62,25 +67,36 @@ def run_map_job(
 ) -> tuple[int, list[str], list[str]]:
     """Returns the frames in the map, what could not be read, and remarks."""
     sources = [PosedBag(job.bag, topic, job.sensor, job.depth) for topic in job.topics]
+    lidar = BagLidar(sources[0].bag, job.lidar_topic) if job.use_lidar else None
+    if job.lidar_points and not (lidar and lidar.topic):
+        cause = f"{job.bag}: --lidar-points needs a PointCloud2 or a LaserScan, and it has none"
+        raise ValueError("; ".join([cause, *(lidar.notes if lidar else ())]))
     remove_stages(job.target)
-    with staged(job.target, FILES, last=MANIFEST) as draft:
+    with staged(job.target, (*FILES, POINTS_FILE), last=MANIFEST) as draft:
         run = _Run(job, segmenter, draft)
         _refuse_large(sources[0], job.settings)
         frames = heapq.merge(*map(_in_order, sources), key=lambda item: item[0].time_ns or 0)
         total = sum(source.count or 0 for source in sources)
-        for frame, source in tqdm(
-            frames, job.bag.name, total, False, unit="frame", disable=not progress
-        ):
-            run.add(frame, source)
-        problems = list(dict.fromkeys(problem for source in sources for problem in source.problems))
-        snapshot = run.finish()
-        notes = [remark for source in sources for remark in source.notes] + run.remarks()
-        if snapshot is None:
+        with points_file(draft) if job.lidar_points else nullcontext() as writer:
+            sweeps = SweepRun(lidar, sources, run.mapper, writer, SLACK_NS, run.tell_restart)
+            for frame, source in tqdm(
+                frames, job.bag.name, total, False, unit="frame", disable=not progress
+            ):
+                sweeps.feed_until(frame.time_ns or 0)
+                run.add(frame, source, sweeps.images)
+            sweeps.feed_until(math.inf)
+        problems = [problem for source in sources for problem in source.problems]
+        problems, snapshot = list(dict.fromkeys(problems + sweeps.problems())), run.finish()
+        notes = [remark for source in sources for remark in source.notes]
+        notes += run.remarks() + sweeps.remarks()
+        if snapshot:
+            more = {"frames": run.used, "pitch_errors": run.mapper.pitch_errors()}
+            more |= {"sweeps": sweeps.used, "problems": problems, "notes": notes}
+            write_map(draft, snapshot, more | {"settings": dataclasses.asdict(job.settings)})
+        elif sweeps.written:
+            problems.append(f"{job.bag}: nothing could be mapped, so there is only {POINTS_FILE}")
+        else:
             raise ValueError("; ".join([f"{job.bag}: nothing could be mapped", *problems, *notes]))
-        more = {"frames": run.used, "pitch_errors": run.mapper.pitch_errors(), "problems": problems}
-        write_map(
-            draft, snapshot, more | {"notes": notes, "settings": dataclasses.asdict(job.settings)}
-        )
         for old in job.target.glob(f"part_*/{MANIFEST}"):  # of the map that this one replaces
             shutil.rmtree(old.parent)
     return run.used, problems, list(dict.fromkeys(notes))
@@ -91,8 +107,7 @@ class _Run:
         self._job, self._segmenter, self._folder = job, segmenter, folder
         self.mapper, self.used = Mapper(job.settings, on_restart=self._keep_part), 0
         self._streams: dict[str, Segmenter] = {}
-        self._causes: Counter[str] = Counter()  # why frames were left out
-        self._examples: dict[str, str] = {}  # the first of the causes that differ only in numbers
+        self._left_out = Causes()
         self._restarts: list[str] = []
         self._parts = 0
         self._last_part: Snapshot | None = None  # which is the map itself, if nothing follows it
@@ -100,21 +115,30 @@ class _Run:
         if self.mapper.classes.problem:
             raise ValueError(self.mapper.classes.problem)
 
-    def add(self, frame: Frame, source: PosedBag) -> None:
+    def add(self, frame: Frame, source: PosedBag, images: Pairing | None) -> None:
+        """`images` are a lidar's, which can use a frame that has no pose."""
         if source.topic not in self._streams:
             self._streams[source.topic] = self._segmenter.with_settings()
         segmenter, job = self._streams[source.topic], self._job
         try:
-            when, poses = source.when(frame), _poses(source, frame, job.settings)
+            if source.lack or not images:
+                _poses(source, frame, job.settings)  # before the network has run in vain
             result = segmenter(frame.bgr, frame.seconds, None, frame.depth, frame.intrinsics)
             camera = map_camera(source.topic, segmenter, job.sensor)
-            update = self.mapper.update(camera, labelled_view(result, frame, when), poses)
+            view = labelled_view(result, frame, source.when(frame))
+            if images:
+                images.add(Image(camera, view, frame.frame_id))
+            update = self.mapper.update(camera, view, _poses(source, frame, job.settings))
         except ValueError as error:
-            self._causes[self._examples.setdefault(re.sub(r"\d+", "", str(error)), str(error))] += 1
+            self._left_out.add(str(error))
             return
         self.used += bool(update)
-        if update and update.restart and len(self._restarts) < self._parts:
-            self._restarts.append(f"{update.restart} before frame {frame.name}")
+        if update and update.restart:
+            self.tell_restart(f"{update.restart} before frame {frame.name}")
+
+    def tell_restart(self, cause: str) -> None:
+        if len(self._restarts) < self._parts:
+            self._restarts.append(cause)
 
     def finish(self) -> Snapshot | None:
         """The last map that holds anything. Those before it are written as parts."""
@@ -122,7 +146,7 @@ class _Run:
         return self._last_part
 
     def remarks(self) -> list[str]:
-        left_out = [f"left out {counted(n)}: {cause}" for cause, n in self._causes.most_common(5)]
+        left_out = [f"left out {cause}" for cause in self._left_out.told("frame")]
         restarts = [
             f"{cause}, so the map begins again there; what came before is in part_{number}"
             if number < self._parts

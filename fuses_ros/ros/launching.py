@@ -44,7 +44,8 @@ NODE_ARGUMENTS: Arguments = {
     "params_file": ("", "A parameter file, read after config/fuses.yaml."),
     "namespace": ("", "One for each camera."),
     "use_sim_time": ("", "Take the time from /clock. Empty: as the parameters say."),
-    "semantic_map": ("false", "Also start fuses_map, which makes a costmap for Nav2."),
+    "semantic_map": ("", "Also start fuses_map, a costmap for Nav2. Empty: if lidar is given."),
+    "lidar": ("", "A PointCloud2 or LaserScan topic, which fuses_map labels and maps."),
     "respawn": ("false", "Start a node again when it dies. Otherwise the launch then fails."),
     "rviz": ("false", "Show the overlay, with the map or else the clouds."),
     "fixed_frame": ("", "For RViz. Empty: a frame of ours, on the ground below the camera."),
@@ -166,6 +167,10 @@ def segmentation_nodes(
     `given` holds `NODE_ARGUMENTS`. The parameters `defaults` override only config/fuses.yaml, and
     `overrides` the user's too.
     """
+    lidar = given.get("lidar", "")
+    given = {**given, "semantic_map": given.get("semantic_map") or str(bool(lidar))}
+    if lidar and not is_true(given["semantic_map"]):
+        raise ValueError("lidar needs fuses_map, so it does not go with semantic_map:=false")
     clock = {"use_sim_time": is_true(given["use_sim_time"])} if given["use_sim_time"] else {}
     values = clock | {
         name: ParameterValue(given[name], value_type=str)
@@ -193,8 +198,9 @@ def segmentation_nodes(
         output="screen",
     )
     nodes = [node]
-    if is_true(given.get("semantic_map", "")):
+    if is_true(given["semantic_map"]):
         first = ["--params-file", _in_memory(text)] if defaults else []
+        own = clock | ({"require_lidar": True} if lidar else {})
         nodes.append(
             tidy_node(
                 **_restarts(given),
@@ -202,8 +208,9 @@ def segmentation_nodes(
                 executable="fuses_map",
                 name="fuses_map",
                 namespace=given["namespace"],
+                remappings=[("lidar", lidar)] if lidar else [],
                 arguments=["--ros-args", *first, "--"],
-                parameters=[*files, *([clock] if clock else [])],
+                parameters=[*files, *([own] if own else [])],
                 output="screen",
             )
         )
@@ -218,7 +225,7 @@ def _rviz_nodes(given: Given, use_depth: bool, clock: Mapping[str, bool]) -> lis
     if use_depth:
         config = CONFIG / "fuses_depth.rviz"
     fixed_frame = given.get("fixed_frame")
-    if is_true(given.get("semantic_map", "")):
+    if is_true(given["semantic_map"]):
         config, fixed_frame = CONFIG / "fuses_map.rviz", fixed_frame or _map_frame(given)
     path, frame = str(config), view_frame(namespace)
     if frame != view_frame(""):  # TF's frames have no namespaces

@@ -14,6 +14,8 @@ from std_msgs.msg import Header
 
 from ..geometry.transforms import NEWEST, TransformBuffer, inverse, matrix
 from ..mapping.grid.snapshot import COLORED_CELL, MAX_CELLS, Snapshot
+from ..mapping.lidar.feed import FedSweep
+from ..media.codecs.clouds import Cloud, with_labels
 from ..vision.render.outputs import as_text
 from .description import LATCHED
 from .health.status import OK
@@ -29,6 +31,7 @@ class MapPublishers:
         self._on_map = node.create_publisher(OccupancyGrid, "~/costs_on_map", LATCHED)
         self._cells = node.create_publisher(PointCloud2, "~/cells", 1)
         self._alive = node.create_publisher(PointCloud2, "~/alive", 5)
+        self._points = node.create_publisher(PointCloud2, "~/lidar_points", 5)
         self._stats = node.create_publisher(DiagnosticArray, "~/stats", 50)
         self._map: tuple[str, Any] | None = None  # the frame and the cells of the robot's own map
         self._map_subscription: Any = None
@@ -60,6 +63,11 @@ class MapPublishers:
         """An empty cloud. No grid expires in Nav2, but a source of obstacles does."""
         header = Header(stamp=stamp, frame_id=frame)
         self._alive.publish(cloud_message(header, np.empty(0, COLORED_CELL)))
+
+    def lidar_points(self, header: Any, cloud: Cloud, fed: FedSweep, colors: np.ndarray) -> None:
+        if self._points.get_subscription_count():
+            labelled = with_labels(cloud, fed.labels, fed.confidence, colors)
+            self._points.publish(cloud_message(header, labelled))
 
     def stats(self, header: Any, values: Mapping[str, object]) -> None:
         if self._stats.get_subscription_count():

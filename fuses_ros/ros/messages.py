@@ -11,7 +11,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2, PointField
 
 from ..intrinsics import Intrinsics
-from ..media.depth.cloud_files import POINT_FIELD_TYPES
+from ..media.codecs.clouds import Cloud
 
 
 def image_message(header: Any, pixels: np.ndarray, encoding: str) -> Image:
@@ -26,23 +26,26 @@ def image_message(header: Any, pixels: np.ndarray, encoding: str) -> Image:
 
 
 def cloud_message(
-    header: Any, points: np.ndarray, data: array.array[int] | None = None
+    header: Any, points: np.ndarray | Cloud, data: array.array[int] | None = None
 ) -> PointCloud2:
-    """`points` is a list or an image of records, and `data` their memory if that is an array's."""
+    """An array is a list or an image of records. `data` is their memory, if that is an array's."""
+    cloud = points if isinstance(points, Cloud) else Cloud.of(points)
     if data is None:
-        data = array.array("B", points.tobytes())
-    kind, (height, width) = points.dtype, np.atleast_2d(points).shape
+        data = array.array("B")
+        data.frombytes(cloud.data.ravel().data)
+    height, width, step = cloud.data.shape
     message = PointCloud2(
         header=header,
         height=height,
         width=width,
         fields=[
-            PointField(name=name, offset=offset, datatype=POINT_FIELD_TYPES[part.kind], count=1)
-            for name, (part, offset, *_) in (kind.fields or {}).items()
+            PointField(name=name, offset=offset, datatype=datatype, count=count)
+            for name, offset, datatype, count in cloud.fields
         ],
-        point_step=kind.itemsize,
-        row_step=kind.itemsize * width,
-        is_dense=points.ndim == 1,
+        is_bigendian=cloud.is_bigendian,
+        point_step=step,
+        row_step=step * width,
+        is_dense=cloud.is_dense,
     )
     message.data = data
     return message

@@ -10,11 +10,14 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import get_types_from_msg
 from scipy.spatial.transform import Rotation
 
+from corpus.lidar import DATATYPES
+
 from .recordings import standard_types
 
 IMAGE, COMPRESSED, INFO = (
     f"sensor_msgs/msg/{n}" for n in ("Image", "CompressedImage", "CameraInfo")
 )
+CLOUD, SCAN = "sensor_msgs/msg/PointCloud2", "sensor_msgs/msg/LaserScan"
 TF = "tf2_msgs/msg/TFMessage"
 
 
@@ -129,8 +132,11 @@ def write_messages(path, records, definitions=None, storage="mcap"):
                     for parent, child, pose in message.links
                 ]
                 del fields["links"]
-            else:
+            elif "data" in fields:
                 fields["data"] = np.frombuffer(message.data, np.uint8)
+            if kind == CLOUD:
+                field = types["sensor_msgs/msg/PointField"]
+                fields["fields"] = [field(**vars(one)) for one in message.fields]
             if "foxglove" in kind:
                 fields |= {"timestamp": stamp, "frame_id": frame_id}
             elif kind != TF:
@@ -143,14 +149,15 @@ def write_messages(path, records, definitions=None, storage="mcap"):
 
 def read_cloud(message):
     """A PointCloud2's records, by the layout that it declares."""
-    kinds = {6: "<u4", 7: "<f4"}
     layout = {
         "names": [field.name for field in message.fields],
-        "formats": [kinds[field.datatype] for field in message.fields],
+        "formats": [
+            "<>"[message.is_bigendian] + DATATYPES[field.datatype] for field in message.fields
+        ],
         "offsets": [field.offset for field in message.fields],
         "itemsize": message.point_step,
     }
-    assert message.row_step == message.width * message.point_step and not message.is_bigendian
+    assert message.row_step == message.width * message.point_step
     return np.frombuffer(bytes(message.data), np.dtype(layout)).reshape(message.height, -1)
 
 

@@ -21,7 +21,16 @@ def latched():
 class GardenRobot:
     """Each turn of `until` sends a frame of every camera in `cameras`, and then the base's pose."""
 
-    def __init__(self, world, folder, cameras=("",), with_depth=False, start=True, **settings):
+    def __init__(
+        self,
+        world,
+        folder,
+        cameras=("",),
+        with_depth=False,
+        start=True,
+        map_arguments=(),
+        **settings,
+    ):
         messages = pytest.importorskip("tf2_msgs.msg")
         from diagnostic_msgs.msg import DiagnosticArray
         from nav_msgs.msg import OccupancyGrid
@@ -59,7 +68,7 @@ class GardenRobot:
                     ready=False,
                 )
         if start:
-            self.map = world.start(*files[2:], program="fuses_map")
+            self.map = world.start(*files[2:], *map_arguments, program="fuses_map")
         self._tf = world.node.create_publisher(messages.TFMessage, "/tf", 100)
         self.reports = world.listen(DiagnosticArray, "/diagnostics")
         self.alive = world.listen(PointCloud2, "/fuses_map/alive")

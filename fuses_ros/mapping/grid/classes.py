@@ -23,6 +23,7 @@ class ClassTable:
         names, colors: By that number. Colours are RGB.
         roles: Likewise: `FREE` for ground, `SKY`, or `OBSTACLE` for what stands.
         costs: Likewise, from 0 to `LETHAL`.
+        is_passable: Likewise: whether it is ground that may stand, as tall grass does.
         problem: What is wrong with the settings' class names, or nothing.
     """
 
@@ -45,6 +46,12 @@ class ClassTable:
         self.roles = np.select([is_sky, costs >= 0], [SKY, FREE], OBSTACLE).astype(np.uint8)
         self.costs = np.where(self.roles == FREE, costs, LETHAL)
         self.costs[self.costs == LETHAL - 1] = HIGHEST_PASSABLE
+        self.is_passable = np.zeros(len(self.names), bool)
+        for name in settings.passable_classes if self.names else ():
+            try:
+                self.is_passable |= self._ground_named(name)
+            except ValueError as error:
+                self.problem = str(error)
         self.problem = self.problem or ("" if (self.costs < LETHAL).any() else NO_GROUND)
         self.state_costs = self._state_costs()
 
@@ -66,6 +73,15 @@ class ClassTable:
         table = np.full(2**16, MASKED, np.uint8)
         table[: len(numbers)] = self.roles[numbers]
         return table
+
+    def _ground_named(self, name: str) -> np.ndarray:
+        named = named_classes(self.names, [name], "passable_classes")
+        if (self.roles[named] != FREE).any():
+            raise ValueError(
+                f"{name} is in passable_classes, so give it a cost: add it to drivable_classes or "
+                "ground_costs"
+            )
+        return named
 
     def _state_costs(self) -> np.ndarray:
         """The cost of each state that a cell can have, as int8."""

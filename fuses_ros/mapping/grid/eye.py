@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.mount import frame_axes, has_body_axes, upright_turn
+from ...geometry.mount import upright_turn
 from ...geometry.projection import lens_of
 from ...geometry.transforms import inverse
 from ...intrinsics import Intrinsics, pixel_rays
 from ...settings import MapSettings
 from ...vision.depth import Depth, checked_depth
 from ...vision.rotation import upright
+from ..lidar.cover import Relief
 from ..maker import NOT_OPTICAL, CloudMaker, check_readings
 from ..roles import FREE, MIN_CONFIDENCE, OBSTACLE
 from .camera import LabelledView, MapCamera
@@ -22,7 +23,7 @@ from .classes import LETHAL, ClassTable
 from .feet import GroundView, see_feet, see_ground
 from .heights import see_heights
 from .odometry import Odometry, Poses
-from .pitch import Keyframe, PitchEstimate, pitched
+from .pitch import Keyframe, PitchEstimate
 from .sightings import Sightings
 from .tiles import Window
 from .votes import Pixels
@@ -31,6 +32,7 @@ RANGE_HEIGHTS, RANGE_M = 12.0, (4.0, 20.0)  # the usual reach: camera heights, w
 MIN_USABLE = 0.01  # of a frame's pixels
 MIN_HEIGHT_M = 0.03
 MAX_VIEW_CELLS = 2**22
+ROLES = np.arange(256, dtype=np.uint8)  # the table for an image that holds roles already
 
 
 class Stance(NamedTuple):
@@ -55,8 +57,7 @@ class Eye:
     def __init__(self, camera: MapCamera, classes: ClassTable):
         self.camera, self._classes = camera, classes
         self.numbers = classes.numbers_of(camera.classes, np.array(camera.colors))
-        self._right = upright_turn(camera.rotate)[0]
-        self.pitch, self._clouds = PitchEstimate(self._right), CloudMaker()
+        self.pitch, self._clouds = PitchEstimate(upright_turn(camera.rotate)[0]), CloudMaker()
         self.odometry, self.seconds = Odometry(), -math.inf
         self.doubts: list[str] = []
         self._first_z: float | None = None
@@ -64,11 +65,9 @@ class Eye:
     def stance(self, poses: Poses, settings: MapSettings) -> Stance:
         """Raises a ValueError if the camera is not above the ground."""
         sensor, up = self.camera.sensor, self.odometry.up()
-        body_axes = has_body_axes(poses.mount, sensor.camera_axes, self.camera.rotate)
+        mounted, body_axes = self.camera.optical_pose(poses.mount)
         self.doubts = [NOT_OPTICAL] if body_axes and sensor.camera_axes == "auto" else []
-        pose = poses.base @ poses.mount.pose
-        pose[:3, :3] = pose[:3, :3] @ frame_axes(body_axes, 0)
-        pose = pitched(pose, self._right, math.radians(sensor.pitch_correction))
+        pose = poses.base @ mounted
         height = up @ (pose[:3, 3] - poses.base[:3, 3]) + settings.base_height
         if not (height > MIN_HEIGHT_M and up[2] > 0.5):
             raise ValueError(
@@ -88,9 +87,16 @@ class Eye:
         return Stance(pose, np.append(up @ pose[:3, :3], height), reach, body_axes)
 
     def window(
-        self, view: LabelledView, stance: Stance, base: np.ndarray, settings: MapSettings
+        self,
+        view: LabelledView,
+        stance: Stance,
+        base: np.ndarray,
+        settings: MapSettings,
+        is_flat: bool,
     ) -> Window:
-        """The cells that a view can show, with those under the robot."""
+        """The cells that a view can show, with those under the robot. Unless the world `is_flat`, a
+        ray may end anywhere.
+        """
         rays, (up, height) = (
             _outline(view.intrinsics, *view.labels.shape),
             np.split(stance.plane, [3]),
@@ -98,9 +104,8 @@ class Eye:
         falls = -rays @ up
         ways = (rays + falls[:, None] * up) @ stance.pose[:2, :3].T
         lengths = np.hypot(*ways.T) + 1e-9
-        # With depth, a thing may stand anywhere along its ray.
         metres = np.minimum(height * lengths / np.maximum(falls, 1e-9), stance.reach)
-        metres = metres if view.depth is None else np.full_like(metres, stance.reach)
+        metres = metres if is_flat else np.full_like(metres, stance.reach)
         places = stance.pose[:2, 3] + ways * (metres / lengths)[:, None]
         places = np.vstack([places, stance.pose[:2, 3], base[:2, 3]])
         margin = max(settings.robot_radius, 0.3) + 0.02 * stance.reach + 3 * settings.resolution
@@ -120,6 +125,7 @@ class Eye:
         window: Window,
         cells: np.ndarray,
         resolution: float,
+        relief: Relief | None,
     ) -> tuple[Sightings, Pixels]:
         """What a view shows of a window's cells. Raises a ValueError if it shows nothing."""
         labels, sure = (image[::8, ::8] for image in (view.labels, view.confidence))
@@ -130,9 +136,8 @@ class Eye:
         to_cells = stance.pose[:2] / resolution
         to_cells[:, 3] -= window[:2]
         if view.depth is None:
-            return self._see_alone(
-                view, stance, to_cells, cells, resolution, Sightings.none(window)
-            )
+            ground = _ground_view(view, stance, to_cells, resolution)
+            return self._see_alone(view, stance, ground, window, cells, relief)
         return self._see_with_depth(
             view, poses, stance, to_cells, resolution, Sightings.none(window)
         )
@@ -141,27 +146,26 @@ class Eye:
         self,
         view: LabelledView,
         stance: Stance,
-        to_cells: np.ndarray,
+        ground: GroundView,
+        window: Window,
         cells: np.ndarray,
-        resolution: float,
-        seen: Sightings,
+        relief: Relief | None,
     ) -> tuple[Sightings, Pixels]:
-        (height, width), plane, per_metre = view.labels.shape, stance.plane, 1 / resolution
+        (height, width), seen = view.labels.shape, Sightings.none(window)
         labels, roles = view.labels.ravel(), self._classes.label_roles(self.numbers)
-        # A point's column, row and height, inverted for the height 0.
-        to_camera = np.linalg.inv(np.vstack([to_cells, plane, (0, 0, 0, 1)]))[:3, [0, 1, 3]].copy()
-        column, row = to_cells @ np.append(-plane[3] * plane[:3], 1)
-        lens = lens_of(view.intrinsics, width, height)
-        sizes = float(plane[3] * per_metre), float(stance.reach * per_metre), per_metre
-        ground = GroundView(lens, to_camera, column, row, *sizes)
-        see_feet(ground, labels, roles, cells, seen)
-        if not see_ground(ground, labels, roles, cells, seen):
+        shown = labels, roles
+        if relief:
+            ground = relief.raised(ground, stance.pose, window)
+            is_passable = np.append(self._classes.is_passable[self.numbers], False)
+            shown = relief.covered(ground, window, labels, roles, is_passable), ROLES
+        see_feet(ground, *shown, cells, seen)
+        if not see_ground(ground, *shown, cells, seen) and ground.heights.size == 1:
             raise ValueError(
                 f"by its transforms, the camera sees no ground within {stance.reach:.1f} m; "
                 "correct them, or set camera_axes or max_range"
             )
         rays = pixel_rays(view.intrinsics, width, height)
-        self.pitch.add_view(Keyframe(labels, lens, stance.pose), rays, roles, plane)
+        self.pitch.add_view(Keyframe(labels, ground.lens, stance.pose), rays, roles, stance.plane)
         return seen, Pixels(labels, view.confidence.ravel(), self.numbers, False)
 
     def _see_with_depth(
@@ -195,6 +199,18 @@ class Eye:
         see_heights(survey, to_cells, stance.reach, resolution, seen)
         labels, sure = survey.scene.labels.ravel(), upright(view.confidence, rotate).ravel()
         return seen, Pixels(labels, sure, self.numbers, True)
+
+
+def _ground_view(
+    view: LabelledView, stance: Stance, to_cells: np.ndarray, resolution: float
+) -> GroundView:
+    (height, width), plane, per_metre = view.labels.shape, stance.plane, 1 / resolution
+    # A point's column, row and height, inverted for the height 0.
+    to_camera = np.linalg.inv(np.vstack([to_cells, plane, (0, 0, 0, 1)]))[:3, [0, 1, 3]].copy()
+    column, row = to_cells @ np.append(-plane[3] * plane[:3], 1)
+    sizes = float(plane[3] * per_metre), float(stance.reach * per_metre), per_metre
+    lens, up = lens_of(view.intrinsics, width, height), tuple(stance.pose[2, :3].tolist())
+    return GroundView(lens, to_camera, column, row, *sizes, up, np.zeros((1, 1), np.float32))
 
 
 @functools.lru_cache(8)

@@ -43,6 +43,10 @@ class GroundView(NamedTuple):
     eye: float  # the camera's height, in cells
     reach: float  # the greatest distance that counts, in cells
     per_metre: float  # cells
+    up: tuple[float, ...]  # the map's, in the optical frame
+    heights: (
+        np.ndarray
+    )  # float32 metres above the plane, by row and column; (1, 1) if all are alike
 
 
 @kernel
@@ -55,14 +59,16 @@ def see_ground(
     once forgets that, or two wrong frames would in the end show the ground behind every wall.
     """
     m, lens, kinds, pixels, in_view = view.to_camera, view.lens, seen.kind, seen.pixel, 0
+    up = view.up
     for row in range(len(kinds)):
-        y = row + 0.5
+        y, levels = row + 0.5, view.heights[min(row, len(view.heights) - 1)]
         half = math.sqrt(max(view.reach**2 - (y - view.row) ** 2, 0.0))
         first, end = max(int(view.column - half), 0), min(int(view.column + half), kinds.shape[1])
         a, b, c = m[0, 1] * y + m[0, 2], m[1, 1] * y + m[1, 2], m[2, 1] * y + m[2, 2]
         for column in range(first, end):
-            x = column + 0.5
-            pixel = pixel_of(lens, m[0, 0] * x + a, m[1, 0] * x + b, m[2, 0] * x + c)
+            x, h = column + 0.5, levels[min(column, len(levels) - 1)]
+            across, down = m[0, 0] * x + a + h * up[0], m[1, 0] * x + b + h * up[1]
+            pixel = pixel_of(lens, across, down, m[2, 0] * x + c + h * up[2])
             if pixel < 0:
                 continue
             in_view += 1
@@ -109,10 +115,19 @@ def see_feet(
 
 @inlined
 def _pixel(view: GroundView, bearing: int, distance: float) -> int:
-    turn, m = _TURNS[bearing], view.to_camera
+    turn, m, up, heights = _TURNS[bearing], view.to_camera, view.up, view.heights
     x, y = view.column + distance * turn.real, view.row + distance * turn.imag
-    across, down = m[0, 0] * x + m[0, 1] * y + m[0, 2], m[1, 0] * x + m[1, 1] * y + m[1, 2]
-    return pixel_of(view.lens, across, down, m[2, 0] * x + m[2, 1] * y + m[2, 2])
+    h = height_at(heights, x, y)
+    across = m[0, 0] * x + m[0, 1] * y + m[0, 2] + h * up[0]
+    down = m[1, 0] * x + m[1, 1] * y + m[1, 2] + h * up[1]
+    return pixel_of(view.lens, across, down, m[2, 0] * x + m[2, 1] * y + m[2, 2] + h * up[2])
+
+
+@inlined
+def height_at(heights: np.ndarray, column: float, row: float) -> float:
+    """Of the nearest cell that a view's `heights` has."""
+    y, x = min(max(row, 0.0), len(heights) - 1), min(max(column, 0.0), heights.shape[1] - 1)
+    return heights[np.uint32(y), np.uint32(x)]
 
 
 @inlined

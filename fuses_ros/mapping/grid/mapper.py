@@ -12,8 +12,10 @@ import cv2
 import numpy as np
 
 from ..._kernels.jit import interruptible
+from ...geometry.transforms import Moment
 from ...mrf import PottsMRF, Solution
 from ...settings import MapSettings
+from ..lidar.layer import LidarLayer
 from ..roles import FREE
 from .camera import LabelledView, MapCamera
 from .classes import ClassTable
@@ -28,6 +30,7 @@ from .votes import add_votes
 MIN_PERIOD = 0.06  # seconds between two frames of a camera; faster ones add little
 MAX_REORDERING = 0.5  # seconds; a frame that is further behind shows that time ran backwards
 TRACK_STEP_M, MAX_LIVE_TRACK = 0.1, 10_000  # between two points of the track, and their number
+LIDAR_START = 3.0  # seconds; a map that is younger at its lidar's first sweep begins again
 PITCH_WARNING = 0.75  # degrees
 
 
@@ -70,11 +73,12 @@ class Mapper:
         self.settings, self._live_size, self._on_restart = settings, live_size, on_restart
         self.classes, self.frame = ClassTable(settings), settings.map_frame
         self._eyes: dict[str, Eye] = {}
+        self.lidar = LidarLayer()
         self._track: deque[tuple[float, float]] = deque(
             maxlen=MAX_LIVE_TRACK if live_size else None
         )
         self._robot = np.zeros(3)  # its last place
-        self.clear()
+        self._tiles, self._began = Tiles(), math.inf  # the seconds of its first frame
         if live_size and (cells := self._around_robot().width ** 2) > MAX_CELLS // 4:
             raise ValueError(
                 f"map_size and resolution give {cells} cells, past the limit of {MAX_CELLS // 4}"
@@ -95,10 +99,12 @@ class Mapper:
         restart = self._follow(eye, seconds, poses)
         # Where the camera is over the ground, and which cells it can see from there.
         stance = eye.stance(poses, settings)
-        window = eye.window(view, stance, poses.base, settings)
+        relief = self.lidar.relief(seconds, self.classes, settings.robot_height)
+        is_flat = view.depth is None and not (relief and relief.terrain)
+        window = eye.window(view, stance, poses.base, settings, is_flat)
         cells = self._tiles.read(window)
         # Sightings: ground of some class, something that stands, or nothing.
-        seen, pixels = eye.see(view, poses, stance, window, cells, settings.resolution)
+        seen, pixels = eye.see(view, poses, stance, window, cells, settings.resolution, relief)
         column, row = (poses.base[:2, 3] / settings.resolution - window[:2]).astype(int).tolist()
         radius = int(settings.robot_radius / settings.resolution)
         cv2.circle(seen.kind, (column, row), radius, [UNDER_ROBOT], cv2.FILLED)
@@ -109,7 +115,23 @@ class Mapper:
         problem, solution = label_cells(cells, seen.kind, ground, settings.map_budget_ms)
         self._tiles.write(window, cells, seen.kind)
         self._move_to(poses.base[:3, 3])
+        self._began = min(self._began, seconds)
         return MapUpdate(problem, solution, 1e3 * (time.perf_counter() - began), restart)
+
+    def follow_lidar(self, when: Moment, poses: Poses) -> str:
+        """Take a sweep's time and pose, before it is added to `lidar`. Returns why the map was
+        cleared, if so. Raises a ValueError that says why the sweep is not to be added.
+        """
+        seconds = (when.stamp_ns or when.time_ns) / 1e9
+        if -MAX_REORDERING < seconds - self.lidar.seconds <= 0:
+            raise ValueError("its stamp is not after the last one's")
+        is_first = self.lidar.seconds == -math.inf
+        if seconds < self.lidar.seconds:  # if time ran backwards, the cameras clear the map
+            self.lidar.odometry, self.lidar.seconds = Odometry(), seconds
+        restart = self._follow(self.lidar, seconds, poses)
+        if is_first and seconds < self._began + LIDAR_START:
+            self._tiles = Tiles()  # the cameras may have taken a thing for ground, and seen past it
+        return restart
 
     def eye(self, camera: MapCamera) -> Eye:
         """What is known of a camera. It is new if the camera's model or settings are."""
@@ -125,7 +147,8 @@ class Mapper:
             self.clear()
 
     def clear(self) -> None:
-        self._tiles = Tiles()
+        self._tiles, self._began = Tiles(), math.inf
+        self.lidar.clear()
         self._track.clear()
         for eye in self._eyes.values():
             eye.odometry, eye.seconds = Odometry(), -math.inf
@@ -133,8 +156,10 @@ class Mapper:
 
     def snapshot(self, window: Window | None = None) -> Snapshot:
         """Of these cells, or else of the square around the robot."""
+        states = self._tiles.states(window or self._around_robot())
+        self.lidar.paint(states, window or self._around_robot(), self.classes)
         return Snapshot(
-            self._tiles.states(window or self._around_robot()),
+            states,
             window or self._around_robot(),
             self.settings.resolution,
             self.frame,
@@ -147,7 +172,7 @@ class Mapper:
 
     def whole(self) -> Snapshot:
         """Of all that is known. Raises a ValueError past the limit on a map's size."""
-        window = self._tiles.extent() or self._around_robot()
+        window = (self._tiles.extent() or self._around_robot()).grown(self.lidar.corners())
         check_size(window, self.settings.resolution)
         return self.snapshot(window).trimmed()
 
@@ -169,7 +194,7 @@ class Mapper:
                 )
         return doubts
 
-    def _follow(self, eye: Eye, seconds: float, poses: Poses) -> str:
+    def _follow(self, eye: Eye | LidarLayer, seconds: float, poses: Poses) -> str:
         """Take a frame's time and pose. If either has jumped, start again and return why."""
         step = Step.JUMPED if seconds < eye.seconds else eye.odometry.add(seconds, poses.base)
         if step is Step.WILD:
@@ -192,6 +217,7 @@ class Mapper:
             self._track.append((place[0], place[1]))
             if self._live_size:
                 self._tiles.keep_only(self._around_robot())
+                self.lidar.keep_only(self._around_robot())
 
     def _around_robot(self) -> Window:
         side = math.ceil((self._live_size or 1) / self.settings.resolution)

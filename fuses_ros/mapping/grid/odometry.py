@@ -35,14 +35,14 @@ def find_poses(
     base_frame: str,
     slack_ns: float = 0,
 ) -> Poses:
-    """Of the camera that has this frame. Raises `MissingTransform`, which names the link."""
+    """Of the sensor that has this frame. Raises `MissingTransform`, which names the link."""
     if not camera:
-        raise MissingTransform("the images have no frame_id; have the driver set one")
+        raise MissingTransform("its messages have no frame_id; have the driver set one")
     if not (base := find_base(transforms, camera, base_frame)):
         end = transforms.ancestors(camera)[-1]
         raise MissingTransform(
             f"no transform leads from {camera[:80]!r} to {FOOTPRINT} or {BASE_LINK}: {end[:80]!r} "
-            "has no parent; publish the camera's mount, or set base_frame"
+            "has no parent; publish the sensor's mount, or set base_frame"
         )
     frame = find_map_frame(transforms, base, map_frame)
     mount = Mount(base, transforms.pose(camera, base, when, slack_ns))

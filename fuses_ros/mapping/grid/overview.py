@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._support.wording import counted
 from .classes import LETHAL
-from .snapshot import Snapshot
+from .snapshot import UNNAMED, Snapshot
 from .tiles import CLASS_BITS, STANDS
 
 PAPER, INK, TRACK = (240, 236, 232), (40, 30, 30), (255, 255, 255)  # BGR
@@ -44,6 +44,7 @@ def picture(snapshot: Snapshot, size: tuple[int, int]) -> np.ndarray:
             rows, columns
         ]
     image = palette[states & CLASS_BITS]
+    image[states == STANDS] = UNNAMED
     outline = cv2.dilate((states >= STANDS).view(np.uint8), np.ones((3, 3), np.uint8))
     image[(outline > 0) & (states < STANDS)] = INK
     if len(snapshot.track):

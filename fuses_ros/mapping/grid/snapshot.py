@@ -8,9 +8,10 @@ import cv2
 import numpy as np
 
 from .classes import LETHAL
-from .tiles import CLASS_BITS, Window
+from .tiles import CLASS_BITS, STANDS, Window
 
 MAX_CELLS = 2**26  # of a saved map's rectangle: 410 m by 410 m at 5 cm
+UNNAMED = 70, 70, 70  # the colour of what a lidar has met, and no camera has seen
 COLORED_CELL = np.dtype([("x", "f4"), ("y", "f4"), ("z", "f4"), ("rgb", "f4"), ("label", "u4")])
 
 
@@ -41,7 +42,7 @@ class Snapshot(NamedTuple):
         return self.state_costs.take(self.states)
 
     def labels(self) -> np.ndarray:
-        """The classes' numbers, as uint8 or uint16. An unknown cell has the type's largest."""
+        """The classes' numbers, as uint8 or uint16. One of no class has the type's largest."""
         numbers = (self.states & CLASS_BITS) - np.uint16(1)
         return numbers.astype(np.uint8) if len(self.classes) <= 255 else numbers
 
@@ -55,14 +56,15 @@ class Snapshot(NamedTuple):
 
     def colored_cells(self) -> np.ndarray:
         """A `COLORED_CELL` for the middle of each known cell."""
-        rows, columns = np.nonzero(self.states & CLASS_BITS)
+        rows, columns = np.nonzero(self.states & (CLASS_BITS | STANDS))
         cloud = np.empty(len(rows), COLORED_CELL)
         cloud["x"], cloud["y"] = (np.array([columns, rows]) + 0.5) * self.resolution + self.origin[
             :, None
         ]
-        cloud["z"], cloud["label"] = self.level, (self.states[rows, columns] & CLASS_BITS) - 1
-        packed = self.colors.astype(np.uint32) @ np.array([1 << 16, 1 << 8, 1], np.uint32)
-        cloud["rgb"] = packed[cloud["label"]].view(np.float32)
+        cloud["z"], cloud["label"] = self.level, self.labels()[rows, columns]
+        colors = np.vstack([self.colors, UNNAMED]).astype(np.uint32)
+        packed = colors @ np.array([1 << 16, 1 << 8, 1], np.uint32)
+        cloud["rgb"] = packed.take(cloud["label"], mode="clip").view(np.float32)
         return cloud
 
     def costs_on(self, shape: tuple[int, int], to_cells: np.ndarray) -> np.ndarray:

@@ -40,6 +40,11 @@ class Window(NamedTuple):
         first, last = (np.floor(corner / resolution) for corner in (low, high))
         return cls(*map(int, first), *map(int, last - first + 1))
 
+    def grown(self, cells: np.ndarray) -> Window:
+        """To hold these columns and rows too: (N, 2)."""
+        cells = np.vstack([cells, self[:2], np.add(self[:2], self[2:]) - 1])
+        return Window.around(cells.min(0), cells.max(0), 1)
+
 
 class Tiles:
     def __init__(self) -> None:

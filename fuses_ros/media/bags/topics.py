@@ -24,14 +24,14 @@ OUTPUT_PREFIX = "/fuses/"  # of the topics that we write
 
 def image_topic(bag: BagReader, asked: str | None) -> str:
     """The topic that was asked for, or the only one with images that are not depth."""
-    names = _topics(bag, (*IMAGE_TYPES, *VIDEO_DEFINITIONS))
+    names = topics_of(bag, (*IMAGE_TYPES, *VIDEO_DEFINITIONS))
     if not names:
         cause = f"its topics are {', '.join(sorted(bag.topics))}"
         raise ValueError(f"{bag.path}: has no images; {'; '.join(foreign_images(bag)) or cause}")
     if asked:
         if not any(_is_named(name, asked) for name in names):  # the error is to offer no depth
             names = [name for name in names if not _is_declared_depth(bag, name)]
-        return _named(bag, asked, names, "images")
+        return named(bag, asked, names, "images")
     cameras = _inputs(names) or names
     if len(cameras) > 1:
         cameras = [name for name in cameras if not _is_declared_depth(bag, name)]
@@ -66,8 +66,8 @@ def is_surely_depth(bag: BagReader, name: str) -> bool:
 def depth_topic(bag: BagReader, color: str, asked: str | None) -> str | None:
     """The one that was asked for, or the one with depth that best suits `color`, if any has."""
     if asked:
-        names = [name for name in _topics(bag, IMAGE_TYPES) if name != color]
-        return _named(bag, asked, names, "depth")
+        names = [name for name in topics_of(bag, IMAGE_TYPES) if name != color]
+        return named(bag, asked, names, "depth")
     names = [name for name in _depth_candidates(bag, color) if not says_not_depth(name)]
     names = [name for name in names if not _other_owner(bag, name, color)]
     if len(names) < 2:
@@ -95,9 +95,9 @@ def depth_topic(bag: BagReader, color: str, asked: str | None) -> str | None:
 
 def unused_depth(bag: BagReader, color: str, used: str | None) -> list[str]:
     """A sentence for each topic that has depth, or is named as if it had, besides `used`."""
-    named = [name for name in _inputs(_topics(bag, IMAGE_TYPES)) if says_depth(name)]
+    called = [name for name in _inputs(topics_of(bag, IMAGE_TYPES)) if says_depth(name)]
     notes = []
-    for name in sorted({*_depth_candidates(bag, color), *named} - {color, used}):
+    for name in sorted({*_depth_candidates(bag, color), *called} - {color, used}):
         if _sample(bag, name) is None:
             cause = "it does not decode to depth"
         elif says_not_depth(name):
@@ -112,9 +112,9 @@ def unused_depth(bag: BagReader, color: str, used: str | None) -> list[str]:
 
 def info_topic(bag: BagReader, color: str, asked: str | None) -> str | None:
     """The one that was asked for, or else the likeliest to describe `color`."""
-    names = _topics(bag, (INFO_TYPE,))
+    names = topics_of(bag, (INFO_TYPE,))
     if asked:
-        return _named(bag, asked, names, "CameraInfo")
+        return named(bag, asked, names, "CameraInfo")
     if stream := stream_of(color):
         return next((name for name in names if name.startswith(f"{stream.prefix}/")), None)
     if len(names := _inputs(names)) < 2:
@@ -137,7 +137,7 @@ def depth_info_topic(bag: BagReader, depth: str, color: str, color_info: str | N
     if stream_of(depth):
         return info_topic(bag, depth, None)
     frame_id, color_frame_id = (frame_id_of(bag.first(name)) for name in (depth, color))
-    others = [name for name in _inputs(_topics(bag, IMAGE_TYPES)) if name not in (depth, color)]
+    others = [name for name in _inputs(topics_of(bag, IMAGE_TYPES)) if name not in (depth, color)]
 
     def is_own(name: str) -> bool:
         its_frame_id, namespace = frame_id_of(bag.first(name)), name.rpartition("/")[0]
@@ -151,7 +151,7 @@ def depth_info_topic(bag: BagReader, depth: str, color: str, color_info: str | N
         neighbours = (bag.first(other) for other in others if other.startswith(f"{namespace}/"))
         return agrees or not any(same_frame(its_frame_id, frame_id_of(m)) for m in neighbours)
 
-    names = [n for n in _inputs(_topics(bag, (INFO_TYPE,))) if n != color_info and is_own(n)]
+    names = [n for n in _inputs(topics_of(bag, (INFO_TYPE,))) if n != color_info and is_own(n)]
     return max(names, key=lambda name: _shared_start(depth, name), default=None)
 
 
@@ -159,7 +159,7 @@ def frame_id_of(message: Any) -> str:
     return getattr(getattr(message, "header", message), "frame_id", "")
 
 
-def _topics(bag: BagReader, types: Sequence[str]) -> list[str]:
+def topics_of(bag: BagReader, types: Sequence[str]) -> list[str]:
     return sorted(
         name
         for name, topic in bag.topics.items()
@@ -179,7 +179,7 @@ def _is_named(name: str, asked: str) -> bool:
     return name.strip("/") == asked.strip("/")
 
 
-def _named(bag: BagReader, asked: str, names: list[str], what: str) -> str:
+def named(bag: BagReader, asked: str, names: list[str], what: str) -> str:
     for name in names:
         if _is_named(name, asked):
             return name
@@ -189,7 +189,7 @@ def _named(bag: BagReader, asked: str, names: list[str], what: str) -> str:
 
 
 def _depth_candidates(bag: BagReader, color: str) -> list[str]:
-    names = _inputs(_topics(bag, IMAGE_TYPES))
+    names = _inputs(topics_of(bag, IMAGE_TYPES))
     return [name for name in names if name != color and _is_declared_depth(bag, name)]
 
 
@@ -199,7 +199,7 @@ def _other_owner(bag: BagReader, depth: str, color: str) -> str | None:
     Two copies of a driver give their images the same frame_id, so only the topics tell them apart.
     """
     parts = color.split("/")
-    for other in _inputs(_topics(bag, (*IMAGE_TYPES, *VIDEO_DEFINITIONS))):
+    for other in _inputs(topics_of(bag, (*IMAGE_TYPES, *VIDEO_DEFINITIONS))):
         theirs = other.split("/")
         is_twin = len(theirs) == len(parts) and theirs[-1] == parts[-1]
         is_twin &= sum(a != b for a, b in zip(theirs, parts, strict=False)) == 1

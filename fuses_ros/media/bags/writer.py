@@ -14,7 +14,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from ..._support.yaml_file import check_aliases
 from ...intrinsics import calibration_arrays
-from ..depth.cloud_files import POINT_FIELD_TYPES
+from ..codecs.clouds import CLOUD_TYPE, Cloud
 from .reader import STORES, defined_types, without_depth_unit
 from .salvage import LATCHED, Message, Topic
 from .topics import INFO_TYPE
@@ -60,16 +60,13 @@ class BagWriter:
         fields = header, *pixels.shape[:2], encoding, 0, len(data) // len(pixels), data
         self._write(topic, time, self._new("sensor_msgs/msg/Image", *fields))
 
-    def cloud(self, topic: str, time: int, header: Any, points: np.ndarray) -> None:
-        """`points` is a list or an image of records. Only an image may have NaN among them."""
-        kind, (height, width) = points.dtype, np.atleast_2d(points).shape
-        fields = [
-            self._new("sensor_msgs/msg/PointField", name, offset, POINT_FIELD_TYPES[part.kind], 1)
-            for name, (part, offset, *_) in (kind.fields or {}).items()
-        ]
-        layout = height, width, fields, False, kind.itemsize, kind.itemsize * width
-        data = points.reshape(-1).view(np.uint8)
-        message = self._new("sensor_msgs/msg/PointCloud2", header, *layout, data, points.ndim == 1)
+    def cloud(self, topic: str, time: int, header: Any, points: np.ndarray | Cloud) -> None:
+        """An array is a list or an image of records. Only an image may have NaN among them."""
+        cloud = points if isinstance(points, Cloud) else Cloud.of(points)
+        height, width, step = cloud.data.shape
+        fields = [self._new("sensor_msgs/msg/PointField", *field) for field in cloud.fields]
+        layout = height, width, fields, cloud.is_bigendian, step, step * width
+        message = self._new(CLOUD_TYPE, header, *layout, cloud.data.ravel(), cloud.is_dense)
         self._write(topic, time, message)
 
     def camera_info(self, topic: str, time: int, header: Any, info: Any) -> None:

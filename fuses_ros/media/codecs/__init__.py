@@ -1,5 +1,5 @@
 """From bytes to pixels: ROS's `encodings` and 16-bit `levels`, video `packets` and `containers`,
-and `rvl` for depth.
+`rvl` for depth, and a lidar's `clouds`.
 
-It imports only `settings` and the helpers.
+It imports only `geometry`, `settings` and the helpers.
 """

@@ -6,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-POINT_FIELD_TYPES = {"u": 6, "f": 7}  # PointField's UINT32 and FLOAT32, by NumPy's kind
-
 
 def write_pcd(path: Path, points: np.ndarray) -> None:
     """A list or an image of records with 32-bit fields, in PCL's binary format."""

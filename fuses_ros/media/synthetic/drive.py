@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from ...intrinsics import Intrinsics
-from . import scenery
+from . import lidar, scenery
 from .scenery import BLOCK_M, EMPTY, SKY, Drawing
 
 FAR_M = 110.0
@@ -62,6 +62,7 @@ class SyntheticDrive:
         self.camera_height = float(self._eye[1])  # metres
         kerb = rng.uniform(4.6, 5.6)
         wall = kerb + rng.uniform(3.0, 4.0)
+        self._walls: list[lidar.Card] = []
         self._surfaces = self._build_surfaces(rng, kerb, wall)
         self._actors = self._build_actors(rng, kerb)
         zenith = np.array([240.0, 200.0, 165.0]) + rng.uniform(0, 1) * np.array([5, 40, 70])
@@ -99,6 +100,14 @@ class SyntheticDrive:
         pose[:2, 3] = self.speed * time, -self._eye[0]
         return pose
 
+    def _sweep(self, time: float) -> np.ndarray:
+        """Of a lidar above the camera, as `lidar.trace` gives it."""
+        cards, travelled = [*self._walls], self.speed * time
+        for art, across, along, speed in self._actors:
+            ahead = (along + speed * time - travelled + BLOCK_M / 2) % BLOCK_M - BLOCK_M / 2
+            cards.append(lidar.Card(art, across - self._eye[0], ahead, speed - self.speed))
+        return lidar.trace(cards, self.camera_height + lidar.ABOVE_CAMERA_M, travelled, self.speed)
+
     def _build_surfaces(self, rng: np.random.Generator, kerb: float, wall: float) -> list[_Surface]:
         columns, rows = np.meshgrid(np.arange(self.size[0]), np.arange(self.size[1]))
         right = (columns - self._centre[0] + 1e-3) / self._focal
@@ -110,6 +119,7 @@ class SyntheticDrive:
             for side in (-1, 1):
                 depth = (side * offset - self._eye[0]) / right
                 surfaces.append(_surface(build(rng), depth, self._eye[1] - down * depth))
+                self._walls.append(lidar.Card(surfaces[-1].art, side * offset - self._eye[0]))
         return surfaces
 
     def _build_actors(self, rng: np.random.Generator, kerb: float) -> list[_Actor]:

@@ -1,19 +1,20 @@
-"""Whether the map can be trusted: every one of its cameras must be feeding it."""
+"""Whether the map can be trusted: each of its cameras, and its lidar, must be feeding it."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
+import re
 import time
 from collections.abc import Callable, Iterable, Mapping
 
 from .status import ERROR, OK, WARN, WINDOW_SECONDS
 
-FRESH_SECONDS = 1.0  # for which a camera's last frame in the map counts
+FRESH_SECONDS = 1.0  # for which a sensor's last frame in the map counts
 
 
 @dataclasses.dataclass
-class _Camera:
+class _Sensor:
     used_at: float = -math.inf  # when a frame of it last went into the map
     refused_at: float = -math.inf
     refusal: str = ""  # why one last could not
@@ -21,43 +22,48 @@ class _Camera:
 
 class MapHealth:
     def __init__(self, clock: Callable[[], float] = time.monotonic):
-        self._clock, self._cameras = clock, dict[str, _Camera]()
-        self._events: dict[str, float] = {}  # texts, and when each last held
-        self.used = self.refused = 0  # frames
+        self._clock, self._sensors, self._lidar = clock, dict[str, _Sensor](), ""
+        self._events: dict[str, tuple[str, float]] = {}  # texts, and when each last held
+        self.used = self.sweeps = self.refused = 0  # frames, sweeps, and both
 
-    def expect(self, cameras: Iterable[str]) -> None:
-        self._cameras = {name: self._cameras.get(name, _Camera()) for name in cameras}
+    def expect(self, cameras: Iterable[str], lidar: str = "") -> None:
+        names, self._lidar = filter(None, [*cameras, lidar]), lidar
+        self._sensors = {name: self._sensors.get(name, _Sensor()) for name in names}
 
-    def use(self, camera: str) -> None:
-        self._cameras[camera].used_at, self.used = self._clock(), self.used + 1
+    def use(self, sensor: str) -> None:
+        self._sensors.get(sensor, _Sensor()).used_at = self._clock()
+        if sensor == self._lidar:
+            self.sweeps += 1
+        else:
+            self.used += 1
 
-    def refuse(self, camera: str, cause: str) -> None:
-        state, self.refused = self._cameras[camera], self.refused + 1
+    def refuse(self, sensor: str, cause: str) -> None:
+        state, self.refused = self._sensors.get(sensor, _Sensor()), self.refused + 1
         state.refused_at, state.refusal = self._clock(), cause
 
     def note(self, event: str) -> None:
-        """Something to warn of for a few seconds."""
-        self._events[event] = self._clock()
+        """Something to warn of for a few seconds. It replaces one that differs only in numbers."""
+        self._events[re.sub(r"\d+", "", event)] = event, self._clock()
 
     def blind(self) -> list[str]:
-        """The cameras that have not fed the map of late."""
+        """The sensors that have not fed the map of late."""
         since = self._clock() - FRESH_SECONDS
-        return [name for name, camera in self._cameras.items() if camera.used_at < since]
+        return [name for name, sensor in self._sensors.items() if sensor.used_at < since]
 
     def report(self, why_silent: Mapping[str, str], doubts: Iterable[str]) -> tuple[int, str]:
-        """`why_silent` is by camera, for one whose frames were not even refused."""
+        """`why_silent` is by sensor, for one whose frames were not even refused."""
         now, blind, faults = self._clock(), self.blind(), []
-        for name, camera in self._cameras.items():
-            is_refused = camera.refused_at > now - 2 * FRESH_SECONDS
+        for name, sensor in self._sensors.items():
+            is_refused = sensor.refused_at > now - 2 * FRESH_SECONDS
             if name in blind:
-                faults.append(
-                    (ERROR, f"{name}: {camera.refusal if is_refused else why_silent[name]}")
-                )
+                cause = sensor.refusal if is_refused else why_silent[name]
+                faults.append((ERROR, f"{name}: {cause}"))
             elif is_refused:
-                faults.append((WARN, f"{name}: a frame was left out: {camera.refusal}"))
-        if not self._cameras:
+                noun = "sweep" if name == self._lidar else "frame"
+                faults.append((WARN, f"{name}: a {noun} was left out: {sensor.refusal}"))
+        if not self._sensors.keys() - {self._lidar}:
             faults.append((ERROR, "no segmentation node runs in this namespace or below it"))
-        self._events = {text: at for text, at in self._events.items() if at > now - WINDOW_SECONDS}
-        faults += [(WARN, text) for text in (*self._events, *doubts)]
+        self._events = {k: v for k, v in self._events.items() if v[1] > now - WINDOW_SECONDS}
+        faults += [(WARN, text) for text in (*(text for text, _ in self._events.values()), *doubts)]
         faults.sort(key=lambda fault: -fault[0])
         return (faults[0][0], "; ".join(text for _, text in faults)) if faults else (OK, "ok")

@@ -10,6 +10,7 @@ from typing import Any
 
 from ...media.bags import topics as bag_topics
 from ...media.bags.images import Bag, BagImages
+from ...media.bags.lidar import BagLidar
 from ...media.depth.pairing import NOT_REGISTERED, DepthFault
 from ...media.frames import DepthChoice
 from ...settings import SensorSettings, read_sensor_settings
@@ -83,6 +84,9 @@ def plan_replay(given: Mapping[str, str]) -> dict[str, Any]:
                 suffix = _TRANSPORTS[role][0]
                 remap[topic] = f"{arguments[role]}/{suffix}"
             arguments[f"{role}_transport"] = suffix
+    if given.get("lidar") or given.get("semantic_map", "").lower() in ("true", "1"):
+        lidar = BagLidar(bag, asked("lidar") if given.get("lidar") else None)
+        arguments["lidar"], notes = lidar.topic or "", notes + lidar.notes
     used = [topic for topic in topics.values() if topic]
     return {
         "bag": str(path),

@@ -16,15 +16,16 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 from std_msgs.msg import Header
 
 from ..._support.wording import counted
-from ...media.sources import Frame, open_source
+from ...media.sources import Frame, Synthetic, open_source
+from ...media.synthetic.lidar import ABOVE_CAMERA_M
 from ...settings import CameraSettings, SensorSettings
 from .. import DEMO_BASE, DEMO_FRAME, DEMO_ODOM, parameters
 from ..health.status import OK
-from ..messages import camera_info_message, diagnostic_message, image_message
+from ..messages import camera_info_message, cloud_message, diagnostic_message, image_message
 from ..parameters import QOS_OVERRIDES
 from .transforms import StaticTransform, ground_pose, transform_message
 
@@ -54,6 +55,7 @@ class CameraNode(Node):
             self._depth = self.create_publisher(Image, "depth", 5)
             self._info = self.create_publisher(CameraInfo, "camera_info", 5)
         self._poses: Any = None
+        self._sweeps: Any = None
         if self._source.camera_height and importlib.util.find_spec("tf2_msgs"):
             axes, origin = ground_pose(np.array([0.0, -1.0, 0.0]), self._source.camera_height)
             self._mount = StaticTransform(self)
@@ -63,6 +65,10 @@ class CameraNode(Node):
             self._poses = self.create_publisher(
                 importlib.import_module("tf2_msgs.msg").TFMessage, "/tf", 100
             )
+            self._sweeps = self.create_publisher(PointCloud2, "lidar", 5)
+            self._mast = StaticTransform(self)
+            top = np.array([0, 0, self._source.camera_height + ABOVE_CAMERA_M])
+            self._mast.publish(DEMO_BASE, f"{self._settings.frame_id}_lidar", np.eye(3), top)
         self._stats = self.create_publisher(DiagnosticArray, "~/stats", 1)
         self._time = self.create_publisher(Clock, "/clock", 10) if self._settings.clock else None
         self._stop = threading.Event()
@@ -148,7 +154,7 @@ class CameraNode(Node):
                 self._tick(first_ns + round((last_ns - first_ns) * share))
 
     def _publish(self, frame: Frame, header: Header) -> None:
-        """The image comes last, so that a subscriber never waits for its depth."""
+        """The image comes after its depth, so that a subscriber never waits for that."""
         if self._poses and (pose := frame.pose) is not None:
             self._poses.publish(
                 transform_message(DEMO_ODOM, DEMO_BASE, pose[:3, :3], pose[:3, 3], header.stamp)
@@ -161,6 +167,13 @@ class CameraNode(Node):
             )
             self._depth.publish(image_message(header, frame.depth.astype(kind), encoding))
         self._images.publish(image_message(header, frame.bgr, "bgr8"))
+        if (
+            isinstance(self._source, Synthetic)
+            and self._sweeps
+            and self._sweeps.get_subscription_count()
+        ):
+            header = Header(stamp=header.stamp, frame_id=f"{header.frame_id}_lidar")
+            self._sweeps.publish(cloud_message(header, self._source.sweep(frame)))
 
     def _tick(self, nanoseconds: int) -> None:
         if self._time:
