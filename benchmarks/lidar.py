@@ -66,15 +66,18 @@ def points() -> Rows:
 
 def maps_with_lidar() -> Rows:
     half = maps.kitti_truth()[0].width // 2  # the car drives towards lower x
-    parts = {"first half": slice(half, None), "second half": slice(half)}
-    rows = [["", "Flat, called lethal %", "Flat, known %", "Faces marked %"]]
+    parts = {"first half": slice(half, None), "second half": slice(half), "whole": slice(None)}
+    rows = [
+        ["", "Flat, called lethal %", "Flat, known %", "Faces marked %", "Less cyclists' trails"]
+    ]
     for model in MODELS:
         for title, part in parts.items():
             scores = maps.kitti_scores(_drive(model)[3], part)
-            rows.append([f"`{model}`, {title}", *map(number, scores)])
+            still = maps.kitti_scores(_drive(model)[3], part, lidar.kitti_cyclists_trail())[2]
+            rows.append([f"`{model}`, {title}", *map(number, (*scores, still))])
     found = np.array([_garden(seed) for seed in range(10, 16)])
     marked = f"{found[:, 2].sum():.0f} of {found[:, 3].sum():.0f} things"
-    return [*rows, ["Six gardens, 16 beams", number(found[:, 1].mean()), "", marked]]
+    return [*rows, ["Six gardens, 16 beams", number(found[:, 1].mean()), "", marked, ""]]
 
 
 def _garden(seed: int) -> tuple[float, ...]:

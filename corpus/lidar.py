@@ -159,6 +159,23 @@ def kitti_pixels(points: np.ndarray, shape: Sequence[int]) -> np.ndarray:
 
 
 @functools.cache
+def _kitti_boxes(name: str) -> np.ndarray:
+    """Rows of a frame, and then x, y, z, length, width, height and yaw in the lidar's frame."""
+    with data("data/kitti/drive/boxes.csv").open(encoding="utf-8") as file:
+        return np.array([[row[0], *row[2:]] for row in csv.reader(file) if row[1] == name], float)
+
+
+def kitti_cyclists_trail() -> np.ndarray:
+    """Which cells of `maps.kitti_truth` a cyclist's middle has passed within a metre of."""
+    (poses, calibration), (window, flat, _) = maps.kitti_poses(), maps.kitti_truth()
+    (x, y), trail = maps.Grid(flat, window, maps.KITTI.resolution).centres(), np.zeros_like(flat)
+    for frame, *middle in _kitti_boxes("cyclist")[:, :4]:
+        place = poses[int(frame)] @ calibration["base_from_lidar"] @ [*middle, 1]
+        trail |= np.hypot(x - place[0], y - place[1]) < 1
+    return trail
+
+
+@functools.cache
 def kitti_cars(frame: int) -> tuple[np.ndarray, np.ndarray]:
     """Which of a sweep's points are on a car, and which are scored.
 
@@ -167,10 +184,8 @@ def kitti_cars(frame: int) -> tuple[np.ndarray, np.ndarray]:
     """
     points = kitti_sweeps()[frame].points
     is_car, is_near = np.zeros((2, len(points)), bool)
-    with data("data/kitti/drive/boxes.csv").open(encoding="utf-8") as file:
-        boxes = [row for row in csv.DictReader(file) if row["class"] == "car"]
-    for box in (box for box in boxes if int(box["frame"]) == frame):
-        x, y, z, length, width, height, yaw = map(float, list(box.values())[2:])
+    boxes = _kitti_boxes("car")
+    for x, y, z, length, width, height, yaw in boxes[boxes[:, 0] == frame, 1:]:
         flat = ((points[:, 0] - x) + 1j * (points[:, 1] - y)) * np.exp(-1j * yaw)
         above = points[:, 2] - z
         beyond = np.max(

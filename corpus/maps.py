@@ -170,12 +170,15 @@ def kitti_truth() -> tuple[Window, np.ndarray, np.ndarray]:
     return window, flat, (counts[1] >= 3) & (ndimage.distance_transform_edt(~flat) * size <= 1)
 
 
-def kitti_scores(grid: Grid, part: slice = slice(None)) -> tuple[float, float, float]:
+def kitti_scores(
+    grid: Grid, part: slice = slice(None), left_out: np.ndarray | None = None
+) -> tuple[float, float, float]:
     """Percent of the known flat cells that are lethal; of all flat cells that are known; and of the
-    faces that have a lethal cell within 1 m. `part` is of the cells' columns.
+    faces that have a lethal cell within 1 m. `part` is of the cells' columns, and the
+    faces in `left_out` do not count.
     """
     window, flat, faces = kitti_truth()
-    costs = grid.on(window)
+    costs, faces = grid.on(window), faces if left_out is None else faces & ~left_out
     is_near = ndimage.distance_transform_edt(costs != 100) * grid.resolution <= 1
     costs, flat, faces, is_near = (one[:, part] for one in (costs, flat, faces, is_near))
     known = flat & (costs >= 0)

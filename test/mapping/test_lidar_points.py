@@ -72,7 +72,8 @@ def test_a_point_that_is_hidden_does_not_take_the_label_of_what_hides_it(scanner
     is_hidden = (plain == THING) & (truth != THING)
     assert is_hidden.sum() > 100 and np.mean(fed.labels[is_hidden] == THING) < 0.02
     assert np.mean(fed.labels[is_hidden] == UNSEEN) > (0.9 if scanner.beams > 16 else 0.4)
-    assert np.mean(fed.labels[plain == truth] == truth[plain == truth]) > 0.95
+    is_shown = (plain == truth) & (truth != THING)  # the camera does not see the box's top
+    assert np.mean(fed.labels[is_shown] == truth[is_shown]) > 0.97
 
 
 def test_borders_on_the_ground_stay_sharp_and_an_unlisted_class_stays():

@@ -174,3 +174,14 @@ def test_the_demo_shows_its_map_growing(world, launch):
     first = world.until(lambda: grids and grids[-1].data.count(0), 120)
     world.until(lambda: grids[-1].data.count(0) > first + 5000)
     assert grids[-1].header.frame_id == "demo/odom" and 100 in grids[-1].data
+
+
+def test_a_lidar_brings_the_map_and_gets_its_labels(world, launch):
+    from sensor_msgs.msg import PointCloud2
+
+    from ..media.depths import read_cloud
+
+    clouds = world.listen(PointCloud2, "/left/fuses_map/lidar_points", 1)
+    launch("fuses_ros", "demo.launch.py", "lidar:=/ouster/points", "namespace:=left")
+    world.until(lambda: clouds and len(set(read_cloud(clouds[-1])["label"].ravel())) > 4, 120)
+    assert world.node.count_subscribers("/ouster/points") == 1

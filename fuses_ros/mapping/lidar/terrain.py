@@ -29,7 +29,9 @@ BEAM_GAP = math.radians(2)  # between two rings of a sparse lidar
 FACE_M = 0.4  # above a bin's lowest point, within which another shows an upright face
 THING_M = 0.5  # behind something that stands, within which anything raised belongs to it
 CANOPY_M = 1.5  # above the ground, from which a point says nothing about it
-FOOT_M = 0.085  # below the step, from which a face's point is the face's and not the ground's
+FOOT_M = (
+    0.085  # below the step, from which a point beside a face is the face's; more right below it
+)
 MAX_HELD_SLOPE = 0.06  # of ground that is taken to go on where the lidar no longer sees it
 SCAN_TILT, MIN_DIP_M = 0.01, 0.03  # by which a scan's tilt may be off; and that it must dip
 _MIDDLES = BIN_M / (1 / (np.arange(BINS) + 0.5) - BIN_GROWTH)  # metres, of the bins
@@ -63,14 +65,14 @@ def find_terrain(
 ) -> tuple[Terrain, Standing]:
     """From a lidar so many metres up. Unless `is_on_ground`, the origin may be above the ground."""
     step = min(max(STEP_SHARE * float(height), MIN_STEP_M), MAX_STEP_M)
-    bin_of, steps, *arrays = _sorted_into_bins(places, is_body, step)
+    bin_of, ranges, *arrays = _sorted_into_bins(places, is_body, step)
     bins, start = _Bins(*arrays), 0.0
     if not is_on_ground:
         first = np.arange(SECTORS), np.argmax(bins.low < np.inf, 1)
         nearest = bins.low[first][(bins.low[first] < np.inf) & ~bins.has_face[first]]
         start = min(float(np.median(nearest)), 0.0) if len(nearest) else 0.0
     levels, is_hidden, verdicts = _walk(bins, start, step)
-    heights, kinds = _kinds(places, bin_of, steps, levels.ravel(), verdicts.ravel())
+    heights, kinds = _kinds(places, bin_of, ranges, step, levels.ravel(), verdicts.ravel())
     return Terrain(levels, is_hidden), Standing(places, heights, kinds)
 
 
@@ -111,14 +113,13 @@ def level_at(levels: np.ndarray, sector: np.int32, place: float) -> float:
 def _sorted_into_bins(
     places: np.ndarray, is_body: np.ndarray, step: float
 ) -> tuple[np.ndarray, ...]:
-    """Each point's flat bin, or -1, and the step that counts there; then the fields of `_Bins`."""
+    """Each point's flat bin, or -1, and its distance; then the fields of `_Bins`."""
     flat, bin_of, ranges = places.ravel(), np.empty(len(places), np.int32), np.empty(len(places), F)
     for i in range(len(places)):  # a loop of its own is done in vectors
         x, y = flat[3 * i], flat[3 * i + 1]
         (sector, place), ranges[i] = locate(x, y), math.sqrt(x * x + y * y)
         is_used = (ranges[i] < np.inf) & ~is_body[i]
         bin_of[i] = sector * np.int32(BINS) + np.int32(place) if is_used else -1
-    steps = F(step) + F(STEP_GROWTH) * ranges
     low, distance = np.full(SECTORS * BINS, np.inf, F), np.empty(SECTORS * BINS, F)
     for i in range(len(places)):
         k = np.uint32(bin_of[i])
@@ -128,10 +129,14 @@ def _sorted_into_bins(
     for i in range(len(places)):
         if bin_of[i] >= 0:
             k = np.uint32(bin_of[i])
-            if steps[i] < places[i, 2] - low[k] < FACE_M + BEAM_GAP * distance[k]:
+            if (
+                step + STEP_GROWTH * ranges[i]
+                < places[i, 2] - low[k]
+                < FACE_M + BEAM_GAP * distance[k]
+            ):
                 has_face[k] = True
     shape = SECTORS, BINS
-    return bin_of, steps, low.reshape(shape), distance.reshape(shape), has_face.reshape(shape)
+    return bin_of, ranges, low.reshape(shape), distance.reshape(shape), has_face.reshape(shape)
 
 
 @kernel
@@ -216,21 +221,26 @@ def _is_slope(rs: np.ndarray, zs: np.ndarray, faces: np.ndarray, run: float, ris
 def _kinds(
     places: np.ndarray,
     bin_of: np.ndarray,
-    steps: np.ndarray,
+    ranges: np.ndarray,
+    step: float,
     levels: np.ndarray,
     verdicts: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    heights, kinds = np.zeros(len(places), np.float32), np.zeros(len(places), np.uint8)
-    counts = np.zeros(len(levels), np.uint8)
+    heights, kinds = np.zeros(len(places), F), np.zeros(len(places), np.uint8)
+    counts, faces = np.zeros(len(levels), np.uint8), np.zeros(len(levels), F)  # those by distance
     for i in range(len(places)):
         if bin_of[i] >= 0:
             k = np.uint32(bin_of[i])
             heights[i] = height = places[i, 2] - levels[k]
-            if height > steps[i]:
+            kinds[i] = GROUND
+            if height > step + STEP_GROWTH * ranges[i]:
                 kinds[i], counts[k] = verdicts[k], min(counts[k] + 1, 2)
-            else:
-                kinds[i] = DOUBT if verdicts[k] == STANDS and height > steps[i] - FOOT_M else GROUND
+                faces[k] = ranges[i] if height < FACE_M + BEAM_GAP * ranges[i] else faces[k]
     for i in range(len(places)):
-        if kinds[i] == STANDS and counts[np.uint32(bin_of[i])] < 2:
+        k = np.uint32(max(bin_of[i], 0))
+        if kinds[i] == STANDS and counts[k] < 2:
             kinds[i] = LONE
+        elif kinds[i] == GROUND and verdicts[k] == STANDS:
+            foot = FOOT_M + 2 * NOISE_M * (abs(ranges[i] - faces[k]) < NOISE_M)
+            kinds[i] = DOUBT if heights[i] > step + STEP_GROWTH * ranges[i] - foot else GROUND
     return heights, kinds
