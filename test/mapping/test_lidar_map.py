@@ -88,14 +88,20 @@ def test_a_branch_is_an_obstacle_only_below_the_robots_height():
 
 
 @pytest.mark.parametrize("scanner", [SPARSE, SCANNER], ids=["3D", "2D"])
-def test_the_robots_own_body_is_no_obstacle_but_a_wall_beside_it_is(scanner):
+@pytest.mark.parametrize(("behind", "radius"), [(0.5, 0.15), (0.8, 0.9)])
+def test_the_robots_own_body_is_no_obstacle_but_a_companion_is(scanner, behind, radius):
     def around(x):
-        return [Box(x - 0.3, 0.2, 0.05, 0.05, 1), Box(x - 0.9, 0, 0.05, 0.4, 1), wall]
+        parts = Box(x - 0.3, 0.2, 0.05, 0.05, 1), Box(x - behind, 0, 0.05, 0.4, 1)
+        return [*parts, Box(x, -1.2, 0.3, 0.3, 1.7)]
 
-    wall = Box(3, -0.8, 12, 0.1, 1)
-    grid = Drive(scanner).go(metres(0, 3), around)
-    assert maps.garden_scores(grid, [wall])[1] == 0
-    assert all(is_marked(grid, wall._replace(x=x, length=0.1)) for x in np.arange(0.5, 5, 0.25))
+    grid = Drive(scanner, robot_radius=radius).go([*metres(0, 3), *[3] * 10], around)
+    assert is_marked(grid, around(3)[-1]) and not is_marked(grid, Box(1, 0, 6, 1, 1))
+
+
+def test_a_lidar_on_a_mast_keeps_a_crate_whose_top_passes_for_ground():
+    drive = Drive(Lidar(1.2, columns=720))
+    drive.go(metres(-4, -2), [CRATE])
+    assert all(is_marked(drive.go([x], [CRATE]), CRATE) for x in metres(-1.85, 2.5))
 
 
 @pytest.mark.parametrize("scanner", [SPARSE, SCANNER], ids=["3D", "2D"])
@@ -125,7 +131,9 @@ def test_tall_grass_can_be_named_and_a_thing_in_it_is_still_lethal():
     grid = drive.go([*metres(0, 1)], [grass, rock], 25)
     assert is_marked(grid, rock) and cost_at(grid, 2.6, 1.05) == 60
     assert maps.garden_scores(grid, [rock])[1] < 0.3
-    person = Box(2.6, 2.4, 0.3, 0.3, 1.7)  # out of the camera's view
+    drive.go([1], [grass, Box(4, 2, 0.3, 2, 1.5, LAWN)], 25)  # one wrong frame
+    drive.go([1] * 9, [grass, rock], 25)
+    person = Box(2.6, 2.4, 0.3, 0.3, 1.0)  # out of the camera's view
     for yaw in range(10, -80, -15):
         drive.go([1], [grass, rock], yaw)
     grid = drive.go([1] * 2, [grass, rock, person], -80)
@@ -140,14 +148,36 @@ def test_the_lidar_finds_the_ground_below_a_base_link_that_is_above_it():
     assert right > 98 and lethal == 0 and marked
 
 
-def test_a_covered_lidar_clears_nothing_and_is_named():
+@pytest.mark.parametrize("left", [0, 1, 300])
+def test_a_covered_lidar_clears_nothing_and_is_named(left):
     drive = Drive()
-    drive.go([0] * 3, [CRATE])
+    drive.go([0] * 20, [CRATE])
     for cover in (np.nan, 0.05) * 6:
         step = drive.step(np.eye(4), [])
-        step.sweep.points[:] = cover
+        step.sweep.points[left:] = cover
         assert "is the lidar covered?" in drive.robot.add(step).refusal
     assert is_marked(drive.go([]), CRATE)
+
+
+def test_neither_an_empty_scan_nor_another_sector_clears_a_crate():
+    for scanner in (SCANNER, SPARSE):
+        drive = Drive(scanner)
+        drive.go([0] * 3, [CRATE])
+        for _ in range(20):
+            step = drive.step(np.eye(4), [])
+            step.sweep.points[step.sweep.points[:, 0] > 0] = np.nan
+            drive.robot.add(step)
+        assert is_marked(drive.go([]), CRATE)
+
+
+def test_a_wrong_unit_and_a_wrong_transform_are_told():
+    drive = Drive()
+    step = drive.step(np.eye(4), [])
+    step.sweep.points[:] *= (1, -1, -1)
+    assert "check the transform" in drive.robot.add(step).doubt
+    step = drive.step(np.eye(4), [])
+    step.sweep.points[:] *= 1000
+    assert "in metres?" in drive.robot.add(step).refusal
 
 
 def test_dust_and_reflections_mark_next_to_nothing():

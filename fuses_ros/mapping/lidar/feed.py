@@ -13,7 +13,7 @@ from ..._kernels.jit import interruptible
 from ...geometry.sweep import Sweep
 from ...geometry.transforms import TransformBuffer, TransformNotYet
 from ..grid.mapper import Mapper, MapUpdate
-from .labeller import SweepLabeller
+from .labeller import label_sweep
 from .pairing import MAX_GAP, WAIT, Pairing
 from .placing import place_moving, place_still
 from .sight import UNSEEN
@@ -28,7 +28,7 @@ class FedSweep(NamedTuple):
     confidence: np.ndarray  # (N,) float32
     update: MapUpdate
     refusal: str  # why it is not in the map, if so
-    doubt: str  # why labels are missing, if so
+    doubt: str  # why labels are missing or may be wrong, if so
 
     def stats(self) -> dict[str, float | int | str | bool]:
         labelled = np.count_nonzero(self.labels != np.iinfo(self.labels.dtype).max)
@@ -40,7 +40,7 @@ class LidarFeed:
 
     def __init__(self, mapper: Mapper, transforms: TransformBuffer, slack_ns: float = 0):
         self._mapper, self._transforms, self._slack_ns = mapper, transforms, slack_ns
-        self.images, self._labeller = Pairing(), SweepLabeller()
+        self.images = Pairing()
         self._waiting: deque[tuple[Sweep, Any]] = deque()
 
     def add(self, sweep: Sweep, source: Any) -> None:
@@ -74,7 +74,7 @@ class LidarFeed:
                 return None
             placed, refusal = place_still(sweep, images, self._transforms, settings), str(error)
         tables = [mapper.eye(image.camera).numbers for image, _ in placed.cameras]
-        found = self._labeller(sweep, placed, up, mapper.classes, tables, settings)
+        found = label_sweep(sweep, placed, up, mapper.classes, tables, settings)
         try:
             if not refusal:
                 mapper.lidar.add(found, mapper.classes, settings)
@@ -83,5 +83,5 @@ class LidarFeed:
         numbers, confidence, problem, solution = found.labels
         labels = numbers.astype(np.uint8) if len(mapper.classes.names) <= UNSEEN >> 8 else numbers
         update = MapUpdate(problem, solution, 1e3 * (time.perf_counter() - began), restart)
-        doubt = placed.fault or ("" if images or fault else NO_IMAGE)
+        doubt = placed.fault or found.doubt or ("" if images or fault else NO_IMAGE)
         return FedSweep(source, labels, confidence, update, refusal, doubt)

@@ -148,7 +148,7 @@ def _walk(
     verdicts = np.full((SECTORS, BINS), DOUBT, np.uint8)
     # A sector's bins that have points, with their lowest one's distance and z.
     filled, rs, zs = np.empty(BINS, np.int64), np.empty(BINS), np.empty(BINS)
-    faces = np.empty(BINS, np.bool_)
+    faces, caps = np.empty(BINS, np.bool_), np.empty(BINS)
     ground_r, ground_z = np.zeros(BINS + 1), np.full(BINS + 1, start)
     for sector in range(SECTORS):
         count = 0
@@ -165,6 +165,7 @@ def _walk(
             step, rise = least_step + STEP_GROWTH * r, slope * (r - r0)
             slack = step / 3 if faces[n] else step + BEND * (r - r0)
             top, bottom = z0 + max(rise, 0.0), z0 + min(rise, 0.0) - step - BEND * (r - r0)
+            caps[n] = max(z, bottom + step)  # of the ground, if something stands there
             is_gentle = z - ground_z[anchor] < step + MAX_SLOPE * (r - ground_r[anchor])
             if z < bottom:
                 falls, is_ground = True, n + 1 == count or zs[n + 1] < bottom  # or a reflection
@@ -197,7 +198,7 @@ def _walk(
             is_hidden[sector, rest] = falls | (is_uneven & (_MIDDLES[rest] > r0 + BASELINE_M))
         for n in range(count):  # higher ground behind a thing must not bury it
             if verdicts[sector, filled[n]] == STANDS:
-                levels[sector, filled[n]] = min(levels[sector, filled[n]], zs[n])
+                levels[sector, filled[n]] = min(levels[sector, filled[n]], caps[n])
     return levels, is_hidden, verdicts
 
 
