@@ -57,6 +57,8 @@
     # Degrees clockwise by which the camera's frame must be turned to stand upright. The outputs
     # stay in the camera's own pixels.
     rotate: 0
+    # Add to carried evidence what a small student of the network sees in each frame.
+    student: true
 
     # The images' true encoding, if their driver declares a wrong one. Empty: as declared.
     encoding: ""

@@ -119,6 +119,9 @@ class Settings:
         (-270, 270),
         step=90,
     )
+    student: bool = setting(
+        True, "Add to carried evidence what a small student of the network sees in each frame."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

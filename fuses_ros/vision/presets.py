@@ -16,7 +16,7 @@ from .grid.snapping import snap
 from .mask import Mask
 from .potentials import default_problem, paper_problem
 from .potentials.steadiness import LastLabels
-from .regions.embedding import embed, region_embeddings
+from .regions.embedding import embed, embed_with_hidden, region_embeddings
 from .regions.graph import Regions, find_regions
 from .regions.superpixels import quick_superpixel_ids, require_method, superpixel_ids
 from .timing import Timings
@@ -36,6 +36,7 @@ class ImageFeatures(NamedTuple):
     half: Planes | None = None  # at half the size
     depth: InverseDepth | None = None
     embedding: np.ndarray | None = None  # (rows, columns, channels), on a grid of its own
+    hidden: np.ndarray | None = None  # the embedding network's features, for the student
 
 
 class DefaultPreset:
@@ -59,7 +60,11 @@ class DefaultPreset:
     def features(self, image: Sizes, depth: Depth | None = None) -> ImageFeatures:
         image = self._at_working_size(image)
         found = self._features(image, inverse_depth(depth) if depth else None)
-        return found._replace(embedding=embed(image, self._buffers, self._settings.potentials))
+        settings, buffers = self._settings, self._buffers
+        if not (settings.student and (settings.deadline_ms or settings.network_every > 1)):
+            return found._replace(embedding=embed(image, buffers, settings.potentials))
+        embedding, hidden = embed_with_hidden(image, buffers, settings.potentials)
+        return found._replace(embedding=embedding, hidden=hidden)
 
     def _features(self, image: Sizes, depth: InverseDepth | None) -> ImageFeatures:
         count, buffers = self._settings.superpixels, self._buffers

@@ -138,8 +138,9 @@ class Segmenter:
                 # Superpixels, while the network runs on its own thread.
                 with timings.stage("superpixels"):
                     features = preset.features(view.image, view.depth)
-                # Evidence: the network's costs, mixed with the past's or carried along the flow.
-                evidence = stream.evidence(frame, timings)
+                # Evidence: the network's costs, mixed with the past's; or else carried along the
+                # flow, with what the student adds.
+                evidence = stream.evidence(frame, timings, features.hidden)
                 # Regions: the superpixels, split along the evidence's class borders.
                 regions = preset.regions(view.image.bgr, features, evidence.costs, timings)
                 # Potentials: a Potts MRF with a node for each region.
@@ -179,7 +180,13 @@ class Segmenter:
         # A budget loads what budgets need. With a short one, a busy machine would skip some
         # kernels; but only the default solver is sure to end soon without it.
         budget = 60_000 if self.settings.solver == "fuses" else 5
-        quick = {"deadline_ms": 0, "network_every": 2, "superpixels": count, "mask": ""}
+        quick = {
+            "deadline_ms": 0,
+            "network_every": 2,
+            "student": True,
+            "superpixels": count,
+            "mask": "",
+        }
         patient = {"temporal_max_gap": 1, "max_evidence_age_ms": 1000}
         trial = self.with_settings(budget_ms=budget, rotate=0, **quick, **patient)
         scores = self._trial_scores = self._trial_scores or self.network.sample()

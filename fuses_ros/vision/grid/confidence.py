@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from ..._kernels.jit import kernel, span
+from ..._kernels.jit import inlined, kernel, span
 from ..._kernels.simd import FLOATS, load, minimum, splat, store, total
 from .placement import Taps, between, bilinear_taps
 from .scores import CostGrid
@@ -16,22 +18,29 @@ NEGLIGIBLE_COST = 32.0
 def label_probabilities(grid: CostGrid, columns: np.ndarray) -> np.ndarray:
     """At each pixel, the interpolated probability of the grid's column `columns[y, x]`."""
     result = np.empty(columns.shape, np.float32)
-    odds = _softmax(grid.costs).reshape(*grid.shape, -1)
+    odds = softmax(grid.costs).reshape(*grid.shape, -1)
     _sample(odds, columns, *bilinear_taps(grid.shape, columns.shape, grid.placement), result)
     return result
 
 
+@inlined
+def odds_of(costs: Any) -> Any:
+    """The exponential of minus a vector of costs that are at least about 0."""
+    x = minimum(costs, NEGLIGIBLE_COST) * (-(0.5**HALVINGS))
+    power = (((x * (1 / 24) + 1 / 6) * x + 0.5) * x + 1.0) * x + 1.0
+    for _ in range(HALVINGS):
+        power = power * power
+    return power
+
+
 @kernel
-def _softmax(costs: np.ndarray) -> np.ndarray:
+def softmax(costs: np.ndarray) -> np.ndarray:
     """Probabilities for costs (cells, padded classes) whose least in each cell is about 0."""
     odds = np.empty_like(costs)
     for cell in range(len(costs)):
         lanes = splat(np.float32(0))
         for k in range(0, costs.shape[1], FLOATS):
-            x = minimum(load(costs, cell, k), NEGLIGIBLE_COST) * (-(0.5**HALVINGS))
-            power = (((x * (1 / 24) + 1 / 6) * x + 0.5) * x + 1.0) * x + 1.0
-            for _ in range(HALVINGS):
-                power = power * power
+            power = odds_of(load(costs, cell, k))
             store(odds, cell, k, power)
             lanes += power
         share = np.float32(1) / total(lanes)

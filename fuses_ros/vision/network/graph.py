@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import importlib.util
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -47,6 +47,9 @@ class OnnxGraph:
         self._makers = {name: node for node in self._nodes for name in node.output}
         versions = [o.version for o in self._model.opset_import if o.domain in ("", "ai.onnx")]
         self._states_alignment = max(versions, default=0) >= 11
+
+    def operators(self) -> list[str]:
+        return [node.op_type for node in self._nodes]
 
     def ends_in_sigmoid(self, output: str) -> bool | None:
         """None if the graph cannot be read."""
@@ -96,6 +99,14 @@ class OnnxGraph:
         model.graph.node.extend(self._leading_to(tail.start))
         model.graph.output.add().name = tail.start
         return _with_weights(model.SerializeToString(), self._path.parent)
+
+    def with_outputs(self, names: Iterable[str]) -> bytes:
+        """A model that holds its own weights, with these tensors as further outputs."""
+        model = _model_type()()
+        model.CopyFrom(self._model)
+        for name in names:
+            model.graph.output.add().name = name
+        return model.SerializeToString()
 
     def weight_files(self) -> list[Path]:
         """The files beside the model's own that hold its weights."""

@@ -16,6 +16,7 @@ from ..._support.declaration import as_pairs
 from ..grid.scores import Scores
 from .classes import fits, name_classes
 from .decoders import Dense, OutputDecoder, Yolo, find_decoder
+from .fallback import fallback_note
 from .files import find_model
 from .fitting import Fit, lay_on_frame
 from .graph import OnnxGraph, Tail
@@ -44,7 +45,8 @@ class Network:
     Attributes:
         path: The model's file.
         description: What its YAML, and its exporter's files or metadata, say about it.
-        guesses: One line on what none of them said and so was guessed. Empty if nothing was.
+        guesses: One line on what none of them said and so was guessed, and on layers that an
+            accelerator leaves to the CPU. Empty if there is nothing to tell.
         classes, colors: By label value, the names, and RGB colours as uint8 (classes, 3).
         allowed: The label values that are not ignored.
         output, output_layout, output_shape, kind: The graph's output, as the trial run found it.
@@ -87,6 +89,9 @@ class Network:
         notes = [self.sources.guesses(self.preprocess.form.dtype is np.uint8), self._whole.note]
         if provider == "cpu" and self._options:
             notes.append("provider_options have no effect with provider cpu")
+        if provider != "cpu":
+            operators = OnnxGraph(self.path).operators()
+            notes.append(fallback_note(self._runner.session, provider, operators))
         self.guesses = "; ".join(filter(None, notes))
 
     def __call__(self, bgr: np.ndarray) -> Scores:

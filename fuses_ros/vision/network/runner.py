@@ -20,7 +20,7 @@ _ABOUT_SHAPES = re.compile(r"shape|dimension|broadcast", re.IGNORECASE)
 
 class Runner:
     def __init__(self, session: Any, preprocess: Preprocessor, given: Description):
-        self._session, self.preprocess, self._given = session, preprocess, given
+        self.session, self.preprocess, self._given = session, preprocess, given
         self._masks = [node for node in session.get_inputs() if node.name == MASK_INPUT]
         self._multiple = 1  # of a dynamic size, raised if the network turns out to need it
         self._proven_sizes: set[tuple[int, int]] = set()  # at which a run has worked
@@ -59,7 +59,7 @@ class Runner:
     def with_session(self, session: Any) -> Runner:
         """A runner for another graph that has the same inputs."""
         other = copy.copy(self)
-        other._session = session
+        other.session = session
         return other
 
     def __call__(self, bgr: np.ndarray, names: list[str]) -> tuple[Fit, list[list[Any]]]:
@@ -86,7 +86,7 @@ class Runner:
     def _advice(self) -> str:
         """The keys that could mend a failed run: those of what the graph leaves open."""
         form = self.preprocess.form
-        shape = next(node.shape for node in self._session.get_inputs() if node.name == form.name)
+        shape = next(node.shape for node in self.session.get_inputs() if node.name == form.name)
         axis = -3 if form.layout == "chw" else -1
         fixed_channels = len(shape) == 2 or (len(shape) > 2 and shape[axis] in (1, 3))
         keys = [] if all(form.size) else ["`size`"]
@@ -112,7 +112,7 @@ class Runner:
             wanted = zip(node.shape, (form.batch, *fit.input[::-1]), strict=True)
             shape = [side if isinstance(side, int) else own for side, own in wanted]
             feeds[node.name] = np.ones(shape, MASK_TYPES.get(node.type, np.int64))
-        outputs = self._session.run(names, feeds)
+        outputs = self.session.run(names, feeds)
         # A fixed batch is filled with copies.
         return [
             o[:1] if form.batch > 1 and np.shape(o)[:1] == (form.batch,) else o for o in outputs

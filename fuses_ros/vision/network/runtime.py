@@ -12,6 +12,7 @@ from typing import Any
 
 from ..._support.cores import usable_cores
 from ..._support.files import require_file
+from .fallback import RECORD_ASSIGNMENT
 from .providers import PROVIDERS, options_by_provider
 
 _OUT_OF_MEMORY = re.compile(
@@ -56,6 +57,8 @@ def open_session(
     options.intra_op_num_threads = threads or usable_cores()
     # Idle threads would otherwise spin, and starve the other stages.
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    if provider != "cpu":
+        options.add_session_config_entry(RECORD_ASSIGNMENT, "1")
     try:
         session = onnxruntime.InferenceSession(
             content or str(path),

@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._kernels.jit import kernel, span
+from ..._kernels.jit import copy_row, kernel, span
 from ..._kernels.simd import FLOATS, load, splat, store
 from ..frame import Buffers, Sizes
+from ..network.graph import OnnxGraph
 from ..network.runtime import open_session
 from .graph import Regions
 from .runs import Runs
@@ -27,15 +28,34 @@ CHANNELS = FLOATS  # so that an embedding is one vector
 INPUT_SIZE = 320, 240  # width and height
 STRIDE = 4  # input pixels along each side of an output cell
 MEAN, SPREAD = 110.0, 64.0  # grey levels, by which the input is standardised
+HIDDEN_SHAPE = 30, 40  # rows and columns
+STAGES = (  # the tensors that the hidden features come from, as the exporter names them
+    "/down16/down16.2/Add_output_0",
+    "/down8/down8.2/Relu_output_0",
+    "/up8/up8.2/Relu_output_0",
+    "/Relu_output_0",
+    "/down4/down4.2/Relu_output_0",
+)
 
 
 def embed(image: Sizes, buffers: Buffers, potentials: str = "default") -> np.ndarray:
     """The embeddings of an image, (rows, columns, CHANNELS) float32, on a grid that tiles it."""
+    return _run(image, buffers, _session(MODELS[potentials]))[0][0]
+
+
+def embed_with_hidden(
+    image: Sizes, buffers: Buffers, potentials: str = "default"
+) -> tuple[np.ndarray, np.ndarray]:
+    """Also its hidden features, (96, cells) float32 on `HIDDEN_SHAPE`. The last is always 1."""
+    embedding, *stages = _run(image, buffers, _session(MODELS[potentials], STAGES))
+    return embedding[0], _hidden(*(stage[0] for stage in stages))
+
+
+def _run(image: Sizes, buffers: Buffers, session: Any) -> list[np.ndarray]:
     small = image.at(INPUT_SIZE)
     planes = buffers.get("embedding input", (3, small.size // 3), np.float32)
     _standardise(small.reshape(-1), planes)
-    session = _session(MODELS[potentials])
-    return session.run(None, {"image": planes.reshape(1, 3, *small.shape[:2])})[0][0]
+    return session.run(None, {"image": planes.reshape(1, 3, *small.shape[:2])})
 
 
 def region_embeddings(regions: Regions, cells: np.ndarray) -> np.ndarray:
@@ -48,13 +68,49 @@ def region_embeddings(regions: Regions, cells: np.ndarray) -> np.ndarray:
 
 
 @functools.cache
-def _session(path: Path) -> Any:
+def _session(path: Path, more_outputs: tuple[str, ...] = ()) -> Any:
     """On one thread, which is the caller's: the main network has the others."""
     if path == MODEL and not path.exists():
         raise ValueError(
             f"{path}: no such file; without the non-commercial files, set `potentials` to open"
         )
-    return open_session(path, "cpu", 1)
+    content = OnnxGraph(path).with_outputs(more_outputs) if more_outputs else None
+    return open_session(path, "cpu", 1, content)
+
+
+@kernel
+def _hidden(
+    deep: np.ndarray, down: np.ndarray, up: np.ndarray, last: np.ndarray, first: np.ndarray
+) -> np.ndarray:
+    """From `STAGES`, each (channels, rows, columns): at 1/16, twice at 1/8, and twice at 1/4."""
+    (rows, columns), quarter = HIDDEN_SHAPE, np.float32(0.25)
+    hidden = np.empty((len(deep) + 4 * len(down), rows, columns), np.float32)
+    between = np.empty(columns // 2 + 2, np.float32)  # two rows of `deep`, with its ends repeated
+    for c in range(len(deep)):
+        for v in range(rows):
+            other = min(max(v // 2 + 2 * (v % 2) - 1, 0), rows // 2 - 1)
+            for u in range(columns // 2):
+                between[u + 1] = deep[c, v // 2, u] + quarter * (
+                    deep[c, other, u] - deep[c, v // 2, u]
+                )
+            between[0], between[-1] = between[1], between[-2]
+            for u in range(columns // 2):
+                own = between[u + 1]
+                hidden[c, v, 2 * u] = own + quarter * (between[u] - own)
+                hidden[c, v, 2 * u + 1] = own + quarter * (between[u + 2] - own)
+    for c in range(len(down)):
+        n, step = len(deep) + c, len(down)
+        copy_row(down[c].ravel(), hidden[n].ravel())
+        copy_row(up[c].ravel(), hidden[n + step].ravel())
+        for fine, means in ((last[c], hidden[n + 2 * step]), (first[c], hidden[n + 3 * step])):
+            for v in range(rows):
+                for u in range(columns):
+                    upper = fine[2 * v, 2 * u] + fine[2 * v, 2 * u + 1]
+                    means[v, u] = quarter * (
+                        upper + (fine[2 * v + 1, 2 * u] + fine[2 * v + 1, 2 * u + 1])
+                    )
+    hidden[-1] = 1
+    return hidden.reshape(len(hidden), -1)
 
 
 @kernel

@@ -20,6 +20,7 @@ from ..timing import Timings
 from . import temporal
 from .reasons import WaitReason
 from .schedule import Answer, Interrupted, Schedule, StreamFrame
+from .student import Student
 from .track import Track
 
 PUBLISHING_SECONDS = 0.002  # of the deadline, kept for sending the labels
@@ -49,8 +50,13 @@ class EvidenceSource(Protocol):
     ) -> AbstractContextManager[None]:
         """Start the network on a frame and measure its motion. Work on the frame in the block."""
 
-    def evidence(self, frame: StreamFrame, timings: Timings) -> Evidence:
-        """The costs to label the frame by. It waits for the network if it has to."""
+    def evidence(
+        self, frame: StreamFrame, timings: Timings, hidden: np.ndarray | None = None
+    ) -> Evidence:
+        """The costs to label the frame by. It waits for the network if it has to.
+
+        `hidden` are the frame's features for the student, without which that adds nothing.
+        """
 
     def remember(self, labels: np.ndarray) -> None:
         """Take the frame's labels, (height, width), which the next frame's should stay near."""
@@ -82,7 +88,9 @@ class Stills:
     def track(self, frame: StreamFrame, image: Sizes) -> None:
         """Stills have no motion."""
 
-    def evidence(self, frame: StreamFrame, timings: Timings) -> Evidence:
+    def evidence(
+        self, frame: StreamFrame, timings: Timings, hidden: np.ndarray | None = None
+    ) -> Evidence:
         answer = self.schedule.own_answer(frame)
         return Evidence(answer.grid, answer.grid, answer)
 
@@ -120,6 +128,7 @@ class Stream:
         self._track = Track(self._settings.temporal_max_gap)
         self._answer: Answer | None = None
         self._costs: CostGrid | None = None
+        self._student = Student()
         self._scene_start = 0  # the number of the scene's first frame
         self._frames_since_request, self._wait_reason = math.inf, WaitReason.NONE
         self._waits_for_own = self._last_began_scene = self._carried = self._failing = False
@@ -163,18 +172,22 @@ class Stream:
             )
             self._scene_start, self._wait_reason = frame.number, reason
             self._answer = self._costs = None
+            self._student = Student()
         self._last_began_scene = bool(reason)
 
-    def evidence(self, frame: StreamFrame, timings: Timings) -> Evidence:
+    def evidence(
+        self, frame: StreamFrame, timings: Timings, hidden: np.ndarray | None = None
+    ) -> Evidence:
         due = frame.arrived + self._deadline if self._deadline else math.inf
         known, waited = self._answer, ""
+        self._student.observe(frame.number, hidden)
         try:
             if self._deadline:
                 answer = self._take(frame, due - max(self._postprocess_seconds))
             else:
                 answer = None if self._frames_since_request else self.schedule.own_answer(frame)
             self._merge(answer, timings)
-            while not self._can_carry():
+            while not self._can_carry(frame):
                 due = math.inf  # it is missed, and a poorer solution would not make up for that
                 waited = self._wait_reason if self._deadline else ""
                 self._merge(self._wait_for_network(frame), timings)
@@ -182,6 +195,7 @@ class Stream:
             self.waiting_because = ""
             oldest = self._answer.frame.number if self._answer else 0
             self._track.forget(oldest, self._settings.max_evidence_age_ms)
+            self._student.keep_only(self._track.holds)
         assert self._answer and self._costs
         self._claim_core()
         error, self._error = self._error, ""
@@ -196,9 +210,13 @@ class Stream:
             )
         with timings.stage("temporal"):
             motion = self._track.motion(frame.number, answer.frame.number)
-            costs = temporal.carry(self._costs, motion)
+            costs, numbers = (
+                temporal.carry(self._costs, motion),
+                (frame.number, answer.frame.number),
+            )
+            trust = self._student.correct(*numbers, self._costs, costs, motion)
         age = self._track.age_ms(answer.frame.number)
-        return Evidence(costs, costs, answer, is_new, age, motion.trust, due, waited, last, error)
+        return Evidence(costs, costs, answer, is_new, age, trust, due, waited, last, error)
 
     def remember(self, labels: np.ndarray) -> None:
         if self._answer and self._costs and self._weight and not self._carried:
@@ -221,11 +239,14 @@ class Stream:
         self.schedule.ask(frame._replace(bgr=frame.bgr.copy()) if self._deadline else frame)
         self._frames_since_request = 0
 
-    def _can_carry(self) -> bool:
+    def _can_carry(self, frame: StreamFrame) -> bool:
         if not self._answer:
             return False
         number, limit = self._answer.frame.number, self._settings.max_evidence_age_ms
-        if self._track.holds(number) and self._track.age_ms(number) <= limit:
+        # So slow a run is of use to its own frame alone, which must therefore wait for it.
+        is_too_slow = 1e3 * self.schedule.expected_seconds >= limit and number != frame.number
+        must_wait = is_too_slow and not self._frames_since_request
+        if not must_wait and self._track.holds(number) and self._track.age_ms(number) <= limit:
             return True
         self._wait_reason = WaitReason.TOO_OLD
         return False
@@ -295,7 +316,13 @@ class Stream:
         self._failing = False
         before, past, number = self._answer, self._costs, answer.frame.number
         self._answer, self._costs = answer, answer.grid
-        if before and past and self._weight and self._track.holds(before.frame.number):
+        if not (before and past and self._track.holds(before.frame.number)):
+            return
+        was_taught = self._student.has_learned(before.frame.number)
+        if self._weight or was_taught:
             with timings.stage("temporal"):
                 motion = self._track.motion(number, before.frame.number)
-                self._costs = temporal.blend(answer.grid, past, motion, self._weight)
+                if self._weight:
+                    self._costs = temporal.blend(answer.grid, past, motion, self._weight)
+                if was_taught:
+                    self._student.judge(number, self._costs, motion)

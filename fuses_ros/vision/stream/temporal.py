@@ -42,7 +42,7 @@ def blend(grid: CostGrid, past: CostGrid, motion: Motion, weight: float) -> Cost
     """A frame's costs with an earlier frame's mixed in, which get up to the share `weight`."""
     if (past.shape, past.placement) != (grid.shape, grid.placement):
         return grid
-    flow, trust = _in_cells(motion, grid)
+    flow, trust = in_cells(motion, grid)
     costs = _warp(_in_columns(past, grid.classes), flow, 1)
     _mix(grid.costs, costs, trust, weight, grid.shape[1])
     return grid._replace(costs=costs)
@@ -56,7 +56,7 @@ def carry(past: CostGrid, motion: Motion) -> CostGrid:
     """
     zoom = 2 if len(past.costs) * FLOW_PIXELS_PER_CELL < motion.trust.size else 1
     grid = past._replace(shape=(zoom * past.shape[0], zoom * past.shape[1]))
-    flow, trust = _in_cells(motion, grid)
+    flow, trust = in_cells(motion, grid)
     costs = _warp(past.costs, flow, zoom)
     _scale(costs, UNTRUSTED_STRENGTH + (1 - UNTRUSTED_STRENGTH) * trust)
     return grid._replace(costs=costs)
@@ -91,7 +91,7 @@ def _centres(image: tuple[int, int], grid: tuple[int, int], placement: Placement
     return (rows[:, None] * image[1] + columns).ravel().astype(np.uint32)
 
 
-def _in_cells(motion: Motion, grid: CostGrid) -> tuple[np.ndarray, np.ndarray]:
+def in_cells(motion: Motion, grid: CostGrid) -> tuple[np.ndarray, np.ndarray]:
     """At each cell's centre: the flow in cells, (rows, columns, 2), and the trust, (cells,)."""
     (rows, columns), shape = grid.placement, motion.trust.shape
     units = grid.shape[1] * columns.scale / shape[1], grid.shape[0] * rows.scale / shape[0]
@@ -109,7 +109,7 @@ def _cell_taps(
 def _sample(
     flow: np.ndarray, trust: np.ndarray, rows: Taps, columns: Taps, units: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`_in_cells`, by the cells' bilinear taps. `units` are the cells in a pixel of the flow."""
+    """`in_cells`, by the cells' bilinear taps. `units` are the cells in a pixel of the flow."""
     height, width = len(rows.share), len(columns.share)
     steps, trusts = np.empty((height, width, 2), np.float32), np.empty(height * width, np.float32)
     row, row_trust = np.empty(flow[0].size, np.float32), np.empty(flow.shape[1], np.float32)

@@ -14,6 +14,8 @@ from fuses_ros import Segmenter
 from fuses_ros._support.declaration import as_pairs
 from fuses_ros.settings import read_parameter_file
 from fuses_ros.vision.network import Network
+from fuses_ros.vision.network.fallback import RECORD_ASSIGNMENT, fallback_note
+from fuses_ros.vision.network.graph import OnnxGraph
 from fuses_ros.vision.network.providers import options_by_provider
 from fuses_ros.vision.network.runtime import is_out_of_memory
 
@@ -188,3 +190,46 @@ def test_a_passing_fault_changes_no_size(tmp_path, monkeypatch, first):
 )
 def test_other_providers_words_for_want_of_memory(text):
     assert is_out_of_memory(RuntimeError(text))
+
+
+def quantised(path):
+    """A layer in 8 bits, as `fuses teach` writes them."""
+    nodes = [
+        helper.make_node("DynamicQuantizeLinear", ["x"], ["q", "scale", "zero"]),
+        helper.make_node("MatMulInteger", ["q", "w", "zero"], ["y"]),
+    ]
+    x, y = (
+        helper.make_tensor_value_info(name, kind, [4, 4])
+        for name, kind in (("x", TensorProto.FLOAT), ("y", TensorProto.INT32))
+    )
+    weights = helper.make_tensor("w", TensorProto.INT8, [4, 4], [1] * 16)
+    graph = helper.make_graph(nodes, "test", [x], [y], [weights])
+    path.write_bytes(
+        helper.make_model(
+            graph, opset_imports=[helper.make_opsetid("", 13)], ir_version=7
+        ).SerializeToString()
+    )
+    return path
+
+
+def test_layers_that_are_left_to_the_cpu_are_told_with_their_cure(tmp_path):
+    eight_bit, plain = quantised(tmp_path / "q.onnx"), pixel_classifier(tmp_path / "m.onnx")
+
+    def note(path, provider, records):
+        options = onnxruntime.SessionOptions()
+        options.add_session_config_entry(RECORD_ASSIGNMENT, str(int(records)))
+        session = onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
+        return fallback_note(session, provider, OnnxGraph(path).operators())
+
+    told = note(eight_bit, "cuda", False)
+    assert (
+        "1 of the model's 1 main layers to the CPU (MatMulInteger)" in told and "--float32" in told
+    )
+    assert not note(plain, "cuda", False) and not note(eight_bit, "openvino", False)
+    if hasattr(onnxruntime.InferenceSession, "get_provider_graph_assignment_info"):
+        assert "set provider to cpu" in note(plain, "cuda", True)
+
+
+@openvino
+def test_a_graph_that_the_accelerator_takes_gets_no_warning(tmp_path):
+    assert "to the CPU" not in Network(pixel_classifier(tmp_path / "m.onnx"), "openvino").guesses
