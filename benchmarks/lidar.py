@@ -19,9 +19,9 @@ from fuses_ros.mapping.grid.camera import MapCamera
 from fuses_ros.mapping.grid.mapper import Mapper
 from fuses_ros.mapping.grid.warming import warm_up_map
 from fuses_ros.mapping.lidar.feed import FedSweep
-from fuses_ros.media.codecs.clouds import decode_sweep, with_labels
+from fuses_ros.media.codecs.clouds import decode_sweep
 from fuses_ros.media.synthetic import SyntheticDrive
-from fuses_ros.ros.messages import cloud_message
+from fuses_ros.ros.messages import LabelledCloudMessages
 
 MODELS = "taught", "bonnet_cityscapes", "deeplab_cityscapes33"
 SWEEP_POINTS, TIMED_SWEEPS = 130_000, 20
@@ -129,7 +129,7 @@ def _sweep_seconds(
     from std_msgs.msg import Header
 
     robot = lidar.Robot(Mapper(maps.KITTI), camera, maps.kitti_poses()[1]["base_from_lidar"])
-    rng = np.random.default_rng(0)
+    rng, message = np.random.default_rng(0), LabelledCloudMessages()
     for view, poses, sweep in steps[:TIMED_SWEEPS]:
         xyz = sweep.points[np.abs(sweep.points[:, 1]) < sweep.points[:, 0]]
         turns = [[[c, s, 0], [-s, c, 0], [0, 0, 1]] for c, s in ((1, 0), (0, 1), (-1, 0), (0, -1))]
@@ -141,9 +141,7 @@ def _sweep_seconds(
         began = time.process_time()
         decoded, cloud = decode_sweep(lidar.cloud_fields(points, stamp_ns), 0)
         fed = robot.add_sweep(decoded)
-        cloud_message(
-            Header(), with_labels(cloud, fed.labels, fed.confidence, robot.mapper.classes.colors)
-        )
+        message(Header(), cloud, fed.labels, fed.confidence, robot.mapper.classes.colors)
         yield time.process_time() - began
         if fed.refusal or fed.doubt:
             raise RuntimeError(fed.refusal or fed.doubt)

@@ -15,11 +15,11 @@ from std_msgs.msg import Header
 from ..geometry.transforms import NEWEST, TransformBuffer, inverse, matrix
 from ..mapping.grid.snapshot import COLORED_CELL, MAX_CELLS, Snapshot
 from ..mapping.lidar.feed import FedSweep
-from ..media.codecs.clouds import Cloud, with_labels
+from ..media.codecs.clouds import Cloud
 from ..vision.render.outputs import as_text
 from .description import LATCHED
 from .health.status import OK
-from .messages import cloud_message, diagnostic_message
+from .messages import LabelledCloudMessages, cloud_message, diagnostic_message
 
 VIEW_EVERY = 3  # of the grids, one comes with `~/cells`
 
@@ -32,6 +32,7 @@ class MapPublishers:
         self._cells = node.create_publisher(PointCloud2, "~/cells", 1)
         self._alive = node.create_publisher(PointCloud2, "~/alive", 5)
         self._points = node.create_publisher(PointCloud2, "~/lidar_points", 5)
+        self._labelled = LabelledCloudMessages()
         self._stats = node.create_publisher(DiagnosticArray, "~/stats", 50)
         self._map: tuple[str, Any] | None = None  # the frame and the cells of the robot's own map
         self._map_subscription: Any = None
@@ -66,8 +67,7 @@ class MapPublishers:
 
     def lidar_points(self, header: Any, cloud: Cloud, fed: FedSweep, colors: np.ndarray) -> None:
         if self._points.get_subscription_count():
-            labelled = with_labels(cloud, fed.labels, fed.confidence, colors)
-            self._points.publish(cloud_message(header, labelled))
+            self._points.publish(self._labelled(header, cloud, fed.labels, fed.confidence, colors))
 
     def stats(self, header: Any, values: Mapping[str, object]) -> None:
         if self._stats.get_subscription_count():

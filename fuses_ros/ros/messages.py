@@ -11,7 +11,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2, PointField
 
 from ..intrinsics import Intrinsics
-from ..media.codecs.clouds import Cloud
+from ..media.codecs.clouds import Cloud, with_labels
 
 
 def image_message(header: Any, pixels: np.ndarray, encoding: str) -> Image:
@@ -49,6 +49,24 @@ def cloud_message(
     )
     message.data = data
     return message
+
+
+class LabelledCloudMessages:
+    """Makes a lidar's `with_labels` messages in one memory, so publish each before the next."""
+
+    def __init__(self) -> None:
+        self._memory = array.array("B")
+
+    def __call__(
+        self, header: Any, cloud: Cloud, labels: np.ndarray, sure: np.ndarray, colors: np.ndarray
+    ) -> PointCloud2:
+        labelled = with_labels(cloud, labels, sure, colors, self._allocate)
+        return cloud_message(header, labelled, self._memory)
+
+    def _allocate(self, size: int) -> array.array[int]:
+        if len(self._memory) != size:
+            self._memory = array.array("B", [0]) * size
+        return self._memory
 
 
 def camera_info_message(header: Any, intrinsics: Intrinsics, shape: tuple[int, ...]) -> CameraInfo:

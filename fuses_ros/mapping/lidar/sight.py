@@ -25,6 +25,7 @@ GAP_CELLS = 11, 3  # up and across: the widest gap between a thing's points that
 ABOVE, BELOW, BESIDE = 7, 40, 3
 BEHIND_M, BEHIND_SHARE = 0.3, 0.08  # by which a point must be farther, to lie behind another
 SPILL_M = 1.5  # in place of the first, to be of another thing
+LOWERED_M, LOWERED_SHARE = 0.05, 0.012  # of its range, by which the ground is put lower
 _DEPTH_STEP_M, _LABEL_CODES = 0.05, 256  # a float32 holds a depth, and a label's last bits
 
 
@@ -89,9 +90,8 @@ def _projected(
         inside[count], pixels[count] = i, int(v + 0.5) * lens.width + int(u + 0.5)
         cells[count], ranges[count], count = row * columns + column, metres, count + 1
         if kinds[i] == GROUND:  # lowered, or at a grazing angle it would hide itself
-            drop = 0.05 + 0.012 * metres
-            m = to_camera
-            u, v = project(lens, x - drop * m[2], y - drop * m[6], z - drop * m[10])
+            drop = lens.matrix[0] * (LOWERED_M / metres + LOWERED_SHARE)
+            u, v = u - drop * to_camera[2], v - drop * to_camera[6]
             if not (0 <= u < lens.width and 0 <= v < lens.height):
                 continue
             row, column = int(v * scale), int(u * scale)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,11 +79,18 @@ def decode_sweep(message: Any, time_ns: int) -> tuple[Sweep, Cloud]:
     return Sweep(points, seconds, when.after(middle), frame, is_planar, is_open), cloud
 
 
-def with_labels(cloud: Cloud, labels: np.ndarray, sure: np.ndarray, colors: np.ndarray) -> Cloud:
+def with_labels(
+    cloud: Cloud,
+    labels: np.ndarray,
+    sure: np.ndarray,
+    colors: np.ndarray,
+    allocate: Callable[[int], Any] = bytearray,
+) -> Cloud:
     """Each point's own bytes, and then `label`, `confidence` and `rgb`.
 
     `labels` and `sure` are (N,). `colors`, (classes, 3), are RGB; a label past them is grey.
-    An own field with one of those three names gets `own_` before it.
+    An own field with one of those three names gets `own_` before it. `allocate` gives the memory
+    for so many bytes.
     """
     height, width, step = cloud.data.shape
     start, added = -(-step // 4) * 4, {"label": UINT32, "confidence": FLOAT32, "rgb": FLOAT32}
@@ -93,12 +101,10 @@ def with_labels(cloud: Cloud, labels: np.ndarray, sure: np.ndarray, colors: np.n
     tails[:, 0], tails[:, 1] = labels, sure.astype(np.float32).view(np.uint32)
     tails[:, 2] = packed.take(labels, mode="clip")
     # As two opaque fields, each of which is copied whole.
-    records = np.empty(
-        len(labels), [("own", f"V{step}"), ("gap", "u1", (start - step,)), ("tail", "V12")]
-    )
-    records["own"], records["tail"] = (
-        part.ravel().view(f"V{size}") for part, size in ((cloud.data, step), (tails, 12))
-    )
+    layout = [("own", f"V{step}"), ("gap", "u1", (start - step,)), ("tail", "V12")]
+    records = np.ndarray(len(labels), layout, allocate(len(labels) * (start + 12)))
+    records["own"] = cloud.data.ravel().view(f"V{step}")
+    records["tail"] = tails.ravel().view("V12")
     records["gap"] = 0
     data = records.view(np.uint8).reshape(height, width, start + 12)
     return cloud._replace(data=data, fields=tuple(fields))

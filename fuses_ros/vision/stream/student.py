@@ -30,7 +30,7 @@ USEFUL = (
     0.12,
 )  # the share of the flow's error that it must foretell to count at all, and fully
 # A small thing that moves into other light looks new to the student, and must not be erased for it.
-GUARD, SMALL_SHARE = 0.8, 0.1  # for the smallest class, and the share of the frame that halves it
+GUARD, SMALL_SHARE = 0.7, 0.05  # for the smallest class, and the share of the frame that halves it
 IN_VIEW = 0.4  # the probability that a class must reach in some cell
 _CELLS = CostGrid(np.zeros((0, 0), np.float32), HIDDEN_SHAPE, np.zeros(0, np.int32))
 
