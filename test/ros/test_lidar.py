@@ -58,7 +58,7 @@ class LidarRobot(GardenRobot):
 
 
 def has_both(grid):
-    return (grid.costs >= 0).any() and maps.garden_scores(grid, BOXES)[2] == 2
+    return (grid.costs == 0).any() and maps.garden_scores(grid, BOXES)[2] == 2
 
 
 def test_a_best_effort_lidar_is_found_labelled_and_mapped_and_its_faults_are_named(world, tmp_path):

@@ -64,9 +64,9 @@ def test_a_plain_camera_gives_costs_a_view_stats_and_files(world, tmp_path):
 def test_whatever_blinds_it_is_named_and_silences_it(world, tmp_path):
     robot = GardenRobot(world, tmp_path)
     robot.left_out = {"camera_info", "tf"}
-    robot.told(ERROR, "no transform connects 'base_link' and 'odom'")
-    robot.left_out = {"camera_info"}
     robot.told(ERROR, "camera_calibration")
+    robot.left_out = {"tf"}
+    robot.told(ERROR, "no transform connects 'base_link' and 'odom'")
     assert not robot.alive
     for left_out, cause in (
         ("tf", "newest transform from 'odom' to 'base_link'"),
