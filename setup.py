@@ -62,7 +62,7 @@ setup(
             "vision/regions/*.onnx",
             "vision/potentials/*.npz",
             "ros/*.xml",
-            "teaching/page/*",
+            "teaching/page/static/*",
             "py.typed",
         ]
     },

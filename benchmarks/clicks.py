@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 import cv2
 import numpy as np
 
-from fuses_ros.teaching.learner import Learner
-from fuses_ros.teaching.marks import UNMARKED
+from fuses_ros.teaching.fit.learner import Learner
+from fuses_ros.teaching.fit.marks import UNMARKED
 
 CLICKS_PER_FIT = 10
 

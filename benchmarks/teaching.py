@@ -13,11 +13,11 @@ import numpy as np
 from corpus import data
 from fuses_ros.evaluation.metrics import Confusion
 from fuses_ros.evaluation.tables import Rows
-from fuses_ros.teaching.backbone import load_backbone
-from fuses_ros.teaching.features import PATCHES
+from fuses_ros.teaching.backbone.features import PATCHES
+from fuses_ros.teaching.backbone.weights import load_backbone
+from fuses_ros.teaching.fit.learner import Learner
+from fuses_ros.teaching.fit.marks import UNMARKED
 from fuses_ros.teaching.labelled import LabelledFolder
-from fuses_ros.teaching.learner import Learner
-from fuses_ros.teaching.marks import UNMARKED
 
 from .clicks import Labelled, simulated_clicks
 

@@ -12,15 +12,15 @@ import numpy as np
 from corpus import data
 from fuses_ros import Segmenter
 from fuses_ros.evaluation.tables import Rows
-from fuses_ros.teaching.backbone import load_backbone
-from fuses_ros.teaching.edits import SetRecording
-from fuses_ros.teaching.features import PATCHES
-from fuses_ros.teaching.intake import take_in
-from fuses_ros.teaching.learner import Learner
+from fuses_ros.teaching.backbone.features import PATCHES
+from fuses_ros.teaching.backbone.weights import load_backbone
+from fuses_ros.teaching.fit.learner import Learner
 from fuses_ros.teaching.model_folder import write_model
-from fuses_ros.teaching.project import Project
-from fuses_ros.teaching.server import PageServer, listen
-from fuses_ros.teaching.session import Session
+from fuses_ros.teaching.page.server import PageServer, listen
+from fuses_ros.teaching.page.session import Session
+from fuses_ros.teaching.project.edits import SetRecording
+from fuses_ros.teaching.project.folder import Project
+from fuses_ros.teaching.project.intake import take_in
 
 from .common import milliseconds
 from .deadline import Clips, running_node

@@ -31,8 +31,8 @@ from .arguments import (
 )
 
 if TYPE_CHECKING:
-    from ..teaching.edits import SetModel
-    from ..teaching.learner import Learner
+    from ..teaching.fit.learner import Learner
+    from ..teaching.project.edits import SetModel
 
 # Of a parameter file, these say nothing of how the labels follow from a taught model's scores.
 _NOT_FOR_THE_LEARNER = ("model", "provider", "provider_options", "mask", "rotate")
@@ -99,10 +99,10 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _from_folder(args: argparse.Namespace, settings: dict[str, Any]) -> list[str]:
-    from ..teaching.edits import SetModel
+    from ..teaching.fit.marks import FEW_MARKS
     from ..teaching.labelled import LEAST_FRAMES_TO_SCORE, LabelledFolder, fit_folder
-    from ..teaching.marks import FEW_MARKS
     from ..teaching.model_folder import write_model
+    from ..teaching.project.edits import SetModel
 
     if len(args.inputs) != 1:
         raise ValueError("--no-page takes one labelled folder")
@@ -148,11 +148,11 @@ def _print_scores(names: list[str], left_out: Any, frames: int) -> None:
 
 def _from_page(args: argparse.Namespace, settings: dict[str, Any]) -> list[str]:
     need("flask", "teach")
-    from ..teaching.intake import recording_edits, take_in
     from ..teaching.labelled import listed_classes
-    from ..teaching.project import Project, has_project
-    from ..teaching.server import PageServer, listen
-    from ..teaching.session import Session, upright_shape
+    from ..teaching.page.server import PageServer, listen
+    from ..teaching.page.session import Session, upright_shape
+    from ..teaching.project.folder import Project, has_project
+    from ..teaching.project.intake import recording_edits, take_in
 
     if args.labels or args.ignore or args.first_label is not None:
         raise ValueError("--labels, --first-label and --ignore are for --no-page")
@@ -202,7 +202,7 @@ def _recordings(args: argparse.Namespace) -> list[Path]:
 def _how_to_read(args: argparse.Namespace, settings: dict[str, Any]) -> dict[str, Any]:
     """The fields of a `SetRecording` that the command gives."""
     from ..media.codecs.encodings import Decoder
-    from ..teaching.edits import CAMERA_SETTINGS
+    from ..teaching.project.edits import CAMERA_SETTINGS
 
     Decoder().configure(sensor := chosen_sensor(args))  # refuses a bad value before it is saved
     camera = {name: getattr(sensor, name) for name in CAMERA_SETTINGS if getattr(sensor, name)}
@@ -219,8 +219,8 @@ def _chosen_model(args: argparse.Namespace, last: SetModel) -> SetModel:
 
 
 def _learner(model: SetModel, settings: dict[str, Any], shape: tuple[int, ...]) -> Learner:
-    from ..teaching.backbone import load_backbone
-    from ..teaching.learner import Learner
+    from ..teaching.backbone.weights import load_backbone
+    from ..teaching.fit.learner import Learner
 
     used = {name: value for name, value in settings.items() if name not in _NOT_FOR_THE_LEARNER}
     return Learner(load_backbone(model.backbone), shape, model.size, not model.float32, **used)

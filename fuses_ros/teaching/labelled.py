@@ -14,11 +14,11 @@ from ..evaluation.labels.datasets import open_dataset
 from ..evaluation.labels.mask_classes import given_classes
 from ..evaluation.metrics import Confusion
 from ..vision.rotation import upright
-from .colors import hex_code, new_color
-from .edits import SetClass, class_name
-from .learner import Learner
-from .marks import MAX_FRAMES, UNMARKED
-from .state import State
+from .fit.learner import Learner
+from .fit.marks import MAX_FRAMES, UNMARKED
+from .project.colors import hex_code, new_color
+from .project.edits import SetClass, class_name
+from .project.state import State
 
 LEAST_FRAMES_TO_SCORE = 5
 SURVEYED_FRAMES = 5

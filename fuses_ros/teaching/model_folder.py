@@ -15,10 +15,10 @@ import yaml
 from .._support.files import read_text, staged
 from .._support.wording import tell
 from .._support.yaml_file import MAX_YAML_BYTES, check_aliases, plain
-from .builder import PRODUCER
-from .edits import SetClass
-from .features import INPUT_KEYS
-from .learner import Learner
+from .backbone.builder import PRODUCER
+from .backbone.features import INPUT_KEYS
+from .fit.learner import Learner
+from .project.edits import SetClass
 
 MODEL, DESCRIPTION, PARAMETERS = "model.onnx", "model.yaml", "params.yaml"
 HEADING = f"# Written by `{PRODUCER}`"

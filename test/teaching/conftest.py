@@ -46,7 +46,7 @@ def tiny_backbone(tmp_path_factory):
 def real_backbone():
     """The default, which is fetched once."""
     pytest.importorskip("huggingface_hub")
-    from fuses_ros.teaching.backbone import load_backbone
+    from fuses_ros.teaching.backbone.weights import load_backbone
 
     try:
         return load_backbone()

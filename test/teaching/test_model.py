@@ -9,13 +9,13 @@ import pytest
 from scipy import special
 
 from fuses_ros import Segmenter
-from fuses_ros.teaching.backbone import load_backbone
-from fuses_ros.teaching.edits import SetClass
-from fuses_ros.teaching.features import PATCHES, FeatureExtractor, patch_grid
-from fuses_ros.teaching.fitting import logistic_regression
-from fuses_ros.teaching.learner import Learner
-from fuses_ros.teaching.marks import UNMARKED, sample_marks
+from fuses_ros.teaching.backbone.features import PATCHES, FeatureExtractor, patch_grid
+from fuses_ros.teaching.backbone.weights import load_backbone
+from fuses_ros.teaching.fit.fitting import logistic_regression
+from fuses_ros.teaching.fit.learner import Learner
+from fuses_ros.teaching.fit.marks import UNMARKED, sample_marks
 from fuses_ros.teaching.model_folder import write_model
+from fuses_ros.teaching.project.edits import SetClass
 
 from .conftest import BLOCKS, HEADS, PATCH, TABLE, WIDTH
 from .scenes import garden

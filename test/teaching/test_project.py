@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from fuses_ros.media.sources import open_source
-from fuses_ros.teaching import choice
-from fuses_ros.teaching.edits import RemoveClass, SetClass, SetRecording, Stroke, Undo
-from fuses_ros.teaching.intake import recording_edits, take_in
-from fuses_ros.teaching.project import Project
+from fuses_ros.teaching.project import choice
+from fuses_ros.teaching.project.edits import RemoveClass, SetClass, SetRecording, Stroke, Undo
+from fuses_ros.teaching.project.folder import Project
+from fuses_ros.teaching.project.intake import recording_edits, take_in
 
 from ..media.recordings import write_bag, write_video
 from .scenes import garden, write_folder

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from .._support.declaration import checked
-from .._support.yaml_file import match
-from ..settings import SensorSettings
-from .backbone import DEFAULT_BACKBONE
-from .features import PATCHES
+from ..._support.declaration import checked
+from ..._support.yaml_file import match
+from ...settings import SensorSettings
+from ..backbone.features import PATCHES
+from ..backbone.weights import DEFAULT_BACKBONE
 
 MAX_NAME_LENGTH = 60
 MAX_SIDE = 1280  # of a stored frame, in pixels

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from .._support.wording import counted
-from ..media.paths import IMAGE_SUFFIXES
-from ..media.sources import SYNTHETIC
+from ..._support.wording import counted
+from ...media.paths import IMAGE_SUFFIXES
+from ...media.sources import SYNTHETIC
+from ..fit.marks import MAX_FRAMES
 from .choice import most_different, signature
 from .edits import Edit, SetRecording
-from .marks import MAX_FRAMES
-from .project import Project, stored_size
+from .folder import Project, stored_size
 from .recordings import Recording, recording_name
 from .state import State
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..vision.network.description import Description
-from ..vision.network.input import IMAGENET_MEAN, IMAGENET_STD, InputForm, Preprocessor
-from ..vision.network.runtime import open_session
-from .backbone import Backbone
+from ...vision.network.description import Description
+from ...vision.network.input import IMAGENET_MEAN, IMAGENET_STD, InputForm, Preprocessor
+from ...vision.network.runtime import open_session
 from .builder import INPUT, GraphBuilder
 from .transformer import patch_tokens
+from .weights import Backbone
 
 PATCHES = {"fast": 432, "standard": 768, "fine": 1376}  # by size; 768 is 448x336 pixels
 COLOR_FEATURES, QUARTER_FEATURES = 6, 12

@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 from onnx import TensorProto
 
-from .backbone import Backbone
 from .builder import INPUT, GraphBuilder
+from .weights import Backbone
 
 TAPS = (0.5, 0.75, 1.0)  # the depths, as shares of the blocks, after which tokens are taken
 # Weights use seven bits. With eight, the sums of AVX2's integer products would saturate, and a

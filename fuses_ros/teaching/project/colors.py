@@ -6,7 +6,7 @@ import colorsys
 import itertools
 from collections.abc import Collection, Iterator, Sequence
 
-from .._support.yaml_file import plain
+from ..._support.yaml_file import plain
 
 GREENS, BLUES = ("#46d23c", "#0f7d46", "#bef03c"), ("#3c96ff", "#1e3cd2")
 OTHERS = ("#c83cdc", "#ff8c1e", "#f0283c", "#ffe628", "#28dcd2", "#ffaac8", "#8c501e", "#7850f0")

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._support.extras import need
-from .._support.files import read_text, require_file
-from .._support.wording import tell
+from ..._support.extras import need
+from ..._support.files import read_text, require_file
+from ..._support.wording import tell
 
 DEFAULT_BACKBONE = "facebook/dinov2-small"
 CONFIG, WEIGHTS = "config.json", "model.safetensors"

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._support.files import read_text, write_text
+from ..._support.files import read_text, write_text
 from .edits import Edit, as_object, parse_edit
 
 FORMAT, VERSION = "fuses teach", 1

@@ -14,12 +14,12 @@ import cv2
 import numpy as np
 from scipy import ndimage, special
 
-from .._support.extras import need
-from ..vision.grid.scores import Scores
-from ..vision.segmenter import Segmenter
-from .backbone import Backbone
-from .builder import INPUT, GraphBuilder
-from .features import FeatureExtractor, patch_grid
+from ..._support.extras import need
+from ...vision.grid.scores import Scores
+from ...vision.segmenter import Segmenter
+from ..backbone.builder import INPUT, GraphBuilder
+from ..backbone.features import FeatureExtractor, patch_grid
+from ..backbone.weights import Backbone
 from .fitting import Examples, fit_head
 from .head import Basis, Head
 from .marks import MAX_CLASSES, Samples, sample_marks

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..media.frames import DepthChoice, Source
-from ..media.sources import ImageFiles, open_source
-from ..settings import SensorSettings
+from ...media.frames import DepthChoice, Source
+from ...media.sources import ImageFiles, open_source
+from ...settings import SensorSettings
 from .edits import SetRecording
 
 NO_DEPTH = DepthChoice(use=False)

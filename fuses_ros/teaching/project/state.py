@@ -7,9 +7,9 @@ import copy
 import cv2
 import numpy as np
 
-from .._support.yaml_file import plain
+from ..._support.yaml_file import plain
+from ..fit.marks import MAX_CLASSES, MAX_FRAMES, UNMARKED
 from .edits import AddFrame, Edit, RemoveClass, SetClass, SetModel, SetRecording, Stroke, Undo
-from .marks import MAX_CLASSES, MAX_FRAMES, UNMARKED
 
 
 class State:

@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from .edits import SetClass
-from .marks import MAX_CLASSES, UNMARKED
+from ..fit.marks import MAX_CLASSES, UNMARKED
+from ..project.edits import SetClass
 
 OUTLINE = MAX_CLASSES  # the one value that is neither a class nor `UNMARKED`
 

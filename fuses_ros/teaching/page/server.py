@@ -19,7 +19,7 @@ from .session import Session
 
 LOOPBACK, USUAL_PORT = "127.0.0.1", 8642
 HOSTS = (LOOPBACK, "localhost", "::1")  # with any port, since ssh may forward from another
-PAGE = Path(__file__).with_name("page")
+PAGE = Path(__file__).with_name("static")
 MAX_REQUEST_BYTES = 2**20
 THUMBNAIL_HEIGHT = 144
 TYPES = {

@@ -8,11 +8,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from .._support.files import lock_folder, staged, write_text
-from ..media.sources import read_image
+from ..._support.files import lock_folder, staged, write_text
+from ...media.sources import read_image
+from ..model_folder import class_lines
 from . import journal
 from .edits import MAX_SIDE, AddFrame, Edit
-from .model_folder import class_lines
 from .state import State
 
 FOLDER, JOURNAL = "teaching", "journal.jsonl"

@@ -12,8 +12,8 @@ import cv2
 import numpy as np
 from scipy import linalg, ndimage, special
 
-from .builder import GraphBuilder
-from .features import COLOR_FEATURES, QUARTER_FEATURES, quarter_colors
+from ..backbone.builder import GraphBuilder
+from ..backbone.features import COLOR_FEATURES, QUARTER_FEATURES, quarter_colors
 
 TAP_WEIGHTS = (0.5, 1.0, 1.3)  # of the backbone's standardised tokens, from early to late
 COLOR_WEIGHT, DETAIL_WEIGHT = 2.0, 4.0  # of the colours of a patch, and of its quarters

@@ -14,16 +14,16 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from ..vision.rotation import mounted_shape, upright
+from ...vision.rotation import mounted_shape, upright
+from ..fit.learner import Learner
+from ..fit.marks import FEW_MARKS, UNMARKED
+from ..model_folder import write_model
+from ..project.colors import new_color
+from ..project.edits import RemoveClass, SetClass, Stroke, Undo, class_name, parse_edit
+from ..project.folder import Project, stored_size
+from ..project.recordings import Recording, recording_name
+from ..project.state import State
 from . import pictures
-from .colors import new_color
-from .edits import RemoveClass, SetClass, Stroke, Undo, class_name, parse_edit
-from .learner import Learner
-from .marks import FEW_MARKS, UNMARKED
-from .model_folder import write_model
-from .project import Project, stored_size
-from .recordings import Recording, recording_name
-from .state import State
 
 
 def upright_shape(state: State, frame: int) -> tuple[int, int]:
