@@ -28,7 +28,8 @@ def trace(cards: Sequence[Card], height: float, travelled: float, speed: float) 
     turn = (np.arange(COLUMNS) + 0.5) / COLUMNS
     seconds, slopes = (turn - 1) * TURN_SECONDS, np.tan(ELEVATIONS)[:, None]
     ahead, right = -np.cos(2 * np.pi * turn), -np.sin(2 * np.pi * turn)
-    nearest = np.tile(np.where(slopes < 0, -height / slopes, np.inf), COLUMNS)  # seen from above
+    to_ground = np.divide(-height, slopes, np.full_like(slopes, np.inf), where=slopes < 0)
+    nearest = np.tile(to_ground, COLUMNS)  # seen from above
     for art, across, distance, drift in cards:
         if distance is None:
             metres = across / right
