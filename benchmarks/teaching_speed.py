@@ -18,7 +18,6 @@ from fuses_ros.teaching.fit.learner import Learner
 from fuses_ros.teaching.model_folder import write_model
 from fuses_ros.teaching.page.server import PageServer, listen
 from fuses_ros.teaching.page.session import Session
-from fuses_ros.teaching.project.edits import SetRecording
 from fuses_ros.teaching.project.folder import Project
 from fuses_ros.teaching.project.intake import take_in
 
@@ -52,11 +51,11 @@ def _time_strokes(project: Project, length: int) -> tuple[list[float], float]:
     from playwright.sync_api import sync_playwright
 
     folder, random = PLACES[2].folder("val"), np.random.default_rng(0)
-    take_in(project, [SetRecording(0, (str(data("data/nyu/val")),))], print)
+    take_in(project, [data("data/nyu/val")], None, {}, print)
     project.edit(*folder.classes)
-    frames = [folder.read(frame.position) for frame in project.state.frames]
+    frames = [folder.read(frame.position) for frame in project.state.frames.values()]
     learner = Learner(load_backbone(), frames[0][0].shape)
-    session = Session(project, learner, {})
+    session = Session(project)
     for count in range(200):
         truth = frames[count % len(frames)][1]
         y, x = random.choice(np.argwhere(truth < len(folder.classes))).tolist()
@@ -64,7 +63,7 @@ def _time_strokes(project: Project, length: int) -> tuple[list[float], float]:
         session.edit({"edit": "stroke", "points": [[x, y], [x + length, y]], **mark})
     with (
         listen(0) as listener,
-        closing(PageServer(session, listener)) as server,
+        closing(PageServer(session, listener, project.folder)) as server,
         sync_playwright() as playwright,
     ):
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()

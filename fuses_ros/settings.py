@@ -349,12 +349,22 @@ def read_node_settings(path: Path, node: str = "") -> dict[str, Any]:
 
 def read_map_settings(path: Path) -> dict[str, Any]:
     """The `MapSettings` of a parameter file: the segmentation node's, and then `fuses_map`'s."""
-    values = _read_settings(path, MapSettings)
+    return _read_map_settings(path, MapSettings)
+
+
+def read_all_settings(path: Path) -> dict[str, Any]:
+    """All that a parameter file gives the segmentation node and `fuses_map`."""
+    of_node = _read_settings(path, Settings) | _read_settings(path, NodeSettings)
+    return of_node | _read_map_settings(path, MapNodeSettings)
+
+
+def _read_map_settings(path: Path, settings_class: Any) -> dict[str, Any]:
+    values = _read_settings(path, settings_class)
     for node, own in sections_of(read_mapping(path)):
         if node.endswith("/fuses_map"):
             if others := set(own) & set(declared(NodeSettings)) - set(declared(MapSettings)):
                 raise ValueError(f"{path}: {min(others)} is not {node}'s; put it under /**")
-            values |= _read_settings(path, MapSettings, node=node)
+            values |= _read_settings(path, settings_class, node=node)
     return values
 
 

@@ -32,7 +32,7 @@ MAY_IMPORT = {
     "vision": {"mrf"},
     "mapping": {"mrf", "geometry", "vision"},
     "evaluation": {"mrf", "vision", "media"},
-    "teaching": {"vision", "media", "evaluation"},
+    "teaching": {"vision", "media", "mapping", "evaluation"},
     "offline": {"geometry", "vision", "mapping", "media"},
     "ros": {"geometry", "vision", "mapping", "media"},
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import json
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
@@ -35,6 +36,16 @@ class _TextLoader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
+class _VerbatimLoader(_TextLoader):
+    def construct_scalar(self, node: Any) -> Any:
+        return json.dumps(node.value, ensure_ascii=False) if node.style else node.value
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        for key, _ in node.value:
+            key.style = None
+        return super().construct_mapping(node, deep)
+
+
 def read_mapping(path: Path) -> dict[str, Any]:
     """The file's top-level mapping, with text for every scalar."""
     content = read_yaml(path)
@@ -43,13 +54,16 @@ def read_mapping(path: Path) -> dict[str, Any]:
     return content or {}
 
 
-def read_yaml(path: Path) -> Any:
-    """Whatever the file holds, with text for every scalar."""
+def read_yaml(path: Path, verbatim: bool = False) -> Any:
+    """Whatever the file holds, with text for every scalar.
+
+    With `verbatim`, a value that had quotes has them still, and so can be written again as it was.
+    """
     text = read_text(path, MAX_YAML_BYTES)
     # Spaces for tabs, which YAML forbids in indentation and editors insert all the same.
     text = "\n".join(line.replace("\t", "    ").rstrip() for line in text.split("\n"))
     try:
-        return yaml.load(text, _TextLoader)
+        return yaml.load(text, _VerbatimLoader if verbatim else _TextLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise ValueError(f"{path}: line {line}: {error.problem}") from None

@@ -47,10 +47,11 @@ def add_sensor_settings(parser: argparse.ArgumentParser, only: Collection[str] =
             _add_flag(group, setting)
 
 
-def add_map_settings(parser: argparse.ArgumentParser) -> None:
+def add_map_settings(parser: argparse.ArgumentParser, only: Collection[str] = ()) -> None:
     group = parser.add_argument_group("settings of the map")
     for setting in declared(MapSettings).values():
-        _add_flag(group, setting)
+        if not only or setting.name in only:
+            _add_flag(group, setting)
 
 
 def _add_flag(group: Any, setting: Setting) -> None:
@@ -82,16 +83,16 @@ def chosen_settings(args: argparse.Namespace, **fixed: Any) -> dict[str, Any]:
 
 def chosen_sensor(args: argparse.Namespace) -> SensorSettings:
     values = read_sensor_settings(args.params) if getattr(args, "params", None) else {}
-    return SensorSettings(**values | _joined_flags(args, SensorSettings))
+    return SensorSettings(**values | joined_flags(args, SensorSettings))
 
 
 def chosen_map_settings(args: argparse.Namespace) -> MapSettings:
     values = read_map_settings(args.params) if getattr(args, "params", None) else {}
-    return MapSettings(**values | _joined_flags(args, MapSettings))
+    return MapSettings(**values | joined_flags(args, MapSettings))
 
 
-def _joined_flags(args: argparse.Namespace, settings_class: Any) -> dict[str, Any]:
-    """A list may be given with spaces and with commas."""
+def joined_flags(args: argparse.Namespace, settings_class: Any) -> dict[str, Any]:
+    """The settings that were given as flags. A list may be given with spaces and with commas."""
     flags = _flags(args, settings_class)
     joined = {name: ",".join(v) if isinstance(v, list) else v for name, v in flags.items()}
     return checked(settings_class, joined)

@@ -11,7 +11,6 @@ example: fuses teach garden.mcap --output garden
 from __future__ import annotations
 
 import argparse
-import dataclasses
 import os
 import sys
 from contextlib import ExitStack, closing
@@ -20,22 +19,24 @@ from typing import TYPE_CHECKING, Any
 
 from .._support.extras import need
 from .._support.wording import counted, tell
-from ..settings import read_node_settings, read_parameter_file
+from ..settings import MapSettings, SensorSettings, Settings, ground_costs
 from .arguments import (
     add_label_flags,
+    add_map_settings,
     add_parameter_file,
     add_sensor_settings,
     add_settings,
     chosen_sensor,
     chosen_settings,
+    joined_flags,
 )
 
 if TYPE_CHECKING:
     from ..teaching.fit.learner import Learner
-    from ..teaching.project.edits import SetModel
-
-# Of a parameter file, these say nothing of how the labels follow from a taught model's scores.
-_NOT_FOR_THE_LEARNER = ("model", "provider", "provider_options", "mask", "rotate")
+    from ..teaching.handover import Handover
+    from ..teaching.labelled import LabelledFolder
+    from ..teaching.project.folder import Project
+    from ..teaching.start import Given
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -86,6 +87,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_parameter_file(parser)
     add_settings(parser, only=("rotate", "potentials", "threads"))
     add_sensor_settings(parser, only=("encoding", "mono16_min", "mono16_max"))
+    add_map_settings(parser, only=("drivable_classes", "ground_costs"))
 
 
 def run(args: argparse.Namespace) -> None:
@@ -93,28 +95,50 @@ def run(args: argparse.Namespace) -> None:
 
     args.output = args.output.expanduser()
     check_output(args.output)
-    settings = chosen_settings(args, deadline_ms=0.0)
-    commands = _from_folder(args, settings) if args.no_page else _from_page(args, settings)
+    commands, warnings = _from_folder(args) if args.no_page else _from_page(args)
+    for warning in warnings:
+        tell(warning)
     print(f"wrote the model to {args.output}. Use it so:", *commands, sep="\n  ")
 
 
-def _from_folder(args: argparse.Namespace, settings: dict[str, Any]) -> list[str]:
-    from ..teaching.fit.marks import FEW_MARKS
-    from ..teaching.labelled import LEAST_FRAMES_TO_SCORE, LabelledFolder, fit_folder
-    from ..teaching.model_folder import write_model
-    from ..teaching.project.edits import SetModel
+def _from_folder(args: argparse.Namespace) -> Handover:
+    from ..mapping.roles import named_classes
+    from ..teaching.backbone.weights import load_backbone
+    from ..teaching.fit.learner import Learner
+    from ..teaching.handover import hand_over
+    from ..teaching.labelled import LabelledFolder
+    from ..teaching.project.folder import Project
+    from ..teaching.robot import usable_here
+    from ..teaching.start import own_rotations, start_from_folder
 
     if len(args.inputs) != 1:
         raise ValueError("--no-page takes one labelled folder")
     if args.topic or args.encoding or args.mono16_min or args.mono16_max:
         raise ValueError("--topic, --encoding and --mono16-min or -max are not for --no-page")
-    rotate = settings.get("rotate", 0)
-    folder = LabelledFolder(
-        args.inputs[0], args.classes, args.labels, args.first_label, args.ignore, rotate
-    )
-    for note in folder.notes:
-        tell(note)
-    learner = _learner(_chosen_model(args, SetModel()), settings, folder.read(0)[0].shape)
+    given, path = _given(args), args.inputs[0].expanduser()
+    with closing(Project(args.output, begin=False)) as project, project.one_step():
+        start_from_folder(project, path, given, tell)
+        state, flags = project.state, (args.classes, args.labels, args.first_label, args.ignore)
+        rotations = {} if args.rotate is not None else own_rotations(path)
+        folder = LabelledFolder(path, *flags, state.rotate, rotations)
+        names, listed = [entry.name for entry in folder.classes], given.settings
+        named_classes(names, listed.get("drivable_classes", ()), "--drivable-classes")
+        named_classes(names, [*ground_costs(listed.get("ground_costs", ()))], "--ground-costs")
+        settings, warnings = usable_here(state.settings)
+        for note in folder.notes + warnings:
+            tell(note)
+        model, shape = state.model, folder.read(0)[0].shape
+        backbone, threads = load_backbone(model.backbone), _threads(args, project)
+        learner = Learner(backbone, shape, model.size, not model.float32, threads=threads)
+        learner.configure(settings)
+        _fit_and_score(learner, folder)
+        return hand_over(project, learner, folder.classes)
+
+
+def _fit_and_score(learner: Learner, folder: LabelledFolder) -> None:
+    from ..teaching.fit.marks import FEW_MARKS
+    from ..teaching.labelled import LEAST_FRAMES_TO_SCORE, fit_folder
+
     left_out = fit_folder(learner, folder)
     names = [entry.name for entry in folder.classes]
     for name, weight in zip(names, learner.weight_by_class(len(names)), strict=True):
@@ -129,8 +153,6 @@ def _from_folder(args: argparse.Namespace, settings: dict[str, Any]) -> list[str
             f"no score: that takes {LEAST_FRAMES_TO_SCORE} labelled frames, "
             "with two classes in the first ones"
         )
-    for_node = _for_node(args) | {"rotate": rotate or None}
-    return write_model(args.output, learner, folder.classes, for_node)
 
 
 def _print_scores(names: list[str], left_out: Any, frames: int) -> None:
@@ -146,44 +168,38 @@ def _print_scores(names: list[str], left_out: Any, frames: int) -> None:
     )
 
 
-def _from_page(args: argparse.Namespace, settings: dict[str, Any]) -> list[str]:
+def _from_page(args: argparse.Namespace) -> Handover:
     need("flask", "teach")
     from ..teaching.labelled import listed_classes
     from ..teaching.page.server import PageServer, listen
-    from ..teaching.page.session import Session, upright_shape
+    from ..teaching.page.session import Session
     from ..teaching.project.folder import Project, has_project
-    from ..teaching.project.intake import recording_edits, take_in
+    from ..teaching.start import start_from_recordings
 
     if args.labels or args.ignore or args.first_label is not None:
         raise ValueError("--labels, --first-label and --ignore are for --no-page")
     if not args.inputs and not has_project(args.output):
         raise ValueError(f"{args.output}: holds no project to go on with; give a recording")
-    inputs, given = _recordings(args), _how_to_read(args, settings)
+    inputs, given, notes = _recordings(args), _given(args), list[str]()
     classes = listed_classes(args.classes) if args.classes else []
     with ExitStack() as stack:
-        listener = stack.enter_context(listen(args.port))
         project = stack.enter_context(closing(Project(args.output)))
-        take_in(project, recording_edits(project.state, inputs, given), tell)
-        if not project.state.frames:
-            raise ValueError(f"{args.output}: has no frames yet; give a recording")
-        if not project.state.next_class_id:
-            project.edit(*classes)
-        elif classes and [c.name for c in classes] != [c.name for c in project.state.classes]:
-            tell("the project has its classes already, so those of --classes are not used")
-        model = _chosen_model(args, project.state.model)
-        learner = _learner(model, settings, upright_shape(project.state, 0))
-        if model != project.state.model:
-            project.edit(model)
-        session = Session(project, learner, _for_node(args))
-        server = stack.enter_context(closing(PageServer(session, listener)))
+        listener = stack.enter_context(listen(args.port, project.folder))
+        with project.one_step():
+            start_from_recordings(project, inputs, args.topic, classes, given, notes.append)
+            session = stack.enter_context(closing(Session(project, _threads(args, project), notes)))
+        for note in notes + session.summary()["warnings"]:
+            tell(note)
+        server = stack.enter_context(closing(PageServer(session, listener, project.folder)))
         _show(server.url, server.port, args.no_browser)
         try:
-            while not server.finished.wait(0.5):
-                pass
+            server.wait()
         except KeyboardInterrupt:
-            tell("your marks are saved. The same command goes on, and Finish writes the model")
-            raise
-    return session.commands
+            if not session.result:
+                tell("your marks are saved. The same command goes on, and Finish writes the model")
+                raise
+    assert session.result
+    return session.result
 
 
 def _recordings(args: argparse.Namespace) -> list[Path]:
@@ -199,40 +215,25 @@ def _recordings(args: argparse.Namespace) -> list[Path]:
     return found
 
 
-def _how_to_read(args: argparse.Namespace, settings: dict[str, Any]) -> dict[str, Any]:
-    """The fields of a `SetRecording` that the command gives."""
+def _given(args: argparse.Namespace) -> Given:
     from ..media.codecs.encodings import Decoder
-    from ..teaching.project.edits import CAMERA_SETTINGS
+    from ..teaching.start import Given
 
-    Decoder().configure(sensor := chosen_sensor(args))  # refuses a bad value before it is saved
-    camera = {name: getattr(sensor, name) for name in CAMERA_SETTINGS if getattr(sensor, name)}
-    given = {"topic": args.topic, "camera": camera or None, "rotate": settings.get("rotate")}
-    return {name: value for name, value in given.items() if value is not None}
-
-
-def _chosen_model(args: argparse.Namespace, last: SetModel) -> SetModel:
-    """What the command does not choose stays as it was."""
-    given = {name: getattr(args, name) for name in ("backbone", "size", "float32")}
+    chosen_settings(args)  # tells of an empty file
+    Decoder().configure(chosen_sensor(args))  # refuses a bad value before it is saved
+    model = {name: getattr(args, name) for name in ("backbone", "size", "float32")}
     if args.backbone and (folder := Path(args.backbone).expanduser()).is_dir():
-        given["backbone"] = str(folder.resolve())
-    return dataclasses.replace(last, **{k: v for k, v in given.items() if v is not None})
+        model["backbone"] = str(folder.resolve())
+    settings: dict[str, Any] = {}
+    for kind in (Settings, SensorSettings, MapSettings):
+        settings |= joined_flags(args, kind)
+    settings.pop("threads", None)  # which is for this computer
+    ground_costs(settings.get("ground_costs", ()))
+    return Given(args.params, settings, {k: v for k, v in model.items() if v is not None})
 
 
-def _learner(model: SetModel, settings: dict[str, Any], shape: tuple[int, ...]) -> Learner:
-    from ..teaching.backbone.weights import load_backbone
-    from ..teaching.fit.learner import Learner
-
-    used = {name: value for name, value in settings.items() if name not in _NOT_FOR_THE_LEARNER}
-    return Learner(load_backbone(model.backbone), shape, model.size, not model.float32, **used)
-
-
-def _for_node(args: argparse.Namespace) -> dict[str, Any]:
-    """The parameters that the model's own file takes over, since a launch reads only one."""
-    values = (
-        read_parameter_file(args.params) | read_node_settings(args.params) if args.params else {}
-    )
-    values.pop("model", None)
-    return values | ({"potentials": args.potentials} if args.potentials else {})
+def _threads(args: argparse.Namespace, project: Project) -> int:
+    return project.state.settings.get("threads", 0) if args.threads is None else args.threads
 
 
 def _show(url: str, port: int, no_browser: bool) -> None:

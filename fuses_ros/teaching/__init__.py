@@ -1,9 +1,8 @@
 """`fuses teach`: a model for the user's own place and classes, from marks on a few frames.
 
-The model is a frozen `backbone`, built as a graph by `transformer` and `features`, under a small
-`head`. The `learner` holds frames and their `marks` for the head's `fitting`, and `model_folder`
-writes the result. `labelled` takes the marks from a folder. The page takes them through the
-`server` and its `session`, into a `project` that a `journal` of `edits` keeps.
+The model is a frozen `backbone` under a small head, which `fit` fits to the marks. The `page` takes
+them into a `project`, or `labelled` from a folder. `robot` brings the robot's settings into the
+project, and `handover` writes the `model_folder` with its `parameters`.
 
-It may import `vision`, `media` and `evaluation`.
+It may import `vision`, `media`, `mapping` and `evaluation`.
 """

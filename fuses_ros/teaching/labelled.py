@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,9 +16,8 @@ from ..evaluation.metrics import Confusion
 from ..vision.rotation import upright
 from .fit.learner import Learner
 from .fit.marks import MAX_FRAMES, UNMARKED
-from .project.colors import hex_code, new_color
+from .project.classes import new_classes
 from .project.edits import SetClass, class_name
-from .project.state import State
 
 LEAST_FRAMES_TO_SCORE = 5
 SURVEYED_FRAMES = 5
@@ -35,11 +34,13 @@ def listed_classes(name: str) -> list[SetClass]:
     listed = given_classes(name, ())
     colors = dict(zip(listed.names, listed.colors or (), strict=False))
     names = list(dict.fromkeys(listed.names))  # a class may be listed for each of several values
-    return _classes(names, [colors[n] for n in names] if colors else None, name)
+    return new_classes(names, [colors[n] for n in names] if colors else None, name)
 
 
 class LabelledFolder:
     """Frames with their marks, both upright. The arguments are those of `open_dataset`.
+
+    Its images are turned by `rotate`, but for those whose stems are in `own_rotations`.
 
     Attributes:
         classes: In the order of their label values.
@@ -54,14 +55,16 @@ class LabelledFolder:
         first_label: int | None = None,
         ignore: Collection[int] = (),
         rotate: int = 0,
+        own_rotations: Mapping[str, int] | None = None,
     ):
         if folder.is_file() and folder.suffix not in (".json", ".yaml", ".yml"):
             raise ValueError(f"{folder}: is no folder; --no-page needs images with their labels")
         dataset = open_dataset(folder, (), labels, classes, first_label=first_label, ignore=ignore)
         dataset.check_numbering()
-        self._dataset, self._rotate, self.notes = dataset, rotate, list(dataset.notes)
+        self._dataset, self.notes = dataset, list(dataset.notes)
+        self._rotations = [(own_rotations or {}).get(i.stem, rotate) for i, _ in dataset.pairs]
         colors = None if dataset.colors is None else dataset.colors.tolist()
-        self.classes = _classes(dataset.classes, colors, str(folder))
+        self.classes = new_classes(dataset.classes, colors, str(folder))
         # A listed class such as `void` has no marks, but keeps the others at their label values.
         listed = listed_classes(classes) if classes else []
         if {entry.name for entry in listed} > {entry.name for entry in self.classes}:
@@ -92,7 +95,8 @@ class LabelledFolder:
     def read(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """A BGR image, and its uint8 label values with `UNMARKED`."""
         bgr, truth = self._dataset.read(int(self._used[index]))
-        return upright(bgr, self._rotate), upright(self._values[truth], self._rotate)
+        rotate = self._rotations[self._used[index]]
+        return upright(bgr, rotate), upright(self._values[truth], rotate)
 
 
 def fit_folder(learner: Learner, folder: LabelledFolder) -> LeftOut | None:
@@ -116,7 +120,9 @@ def fit_folder(learner: Learner, folder: LabelledFolder) -> LeftOut | None:
             scoring = learner.head is not None
         learner.add(bgr)
         if scoring:
-            confusion.add(np.minimum(marks, classes), learner.labels(bgr, len(learner) - 1))
+            labels = learner.labels(bgr, len(learner) - 1)
+            truth = np.where(labels == UNMARKED, classes, np.minimum(marks, classes))  # masked
+            confusion.add(truth, np.minimum(labels, classes))
         learner.mark(len(learner) - 1, marks)
     learner.fit(classes)
     if not learner.head:
@@ -124,18 +130,3 @@ def fit_folder(learner: Learner, folder: LabelledFolder) -> LeftOut | None:
         has = f"only {found[0]} has" if found else "none has"
         raise ValueError(f"at least two classes need labelled pixels, and {has} any")
     return LeftOut(len(last), confusion) if scoring else None
-
-
-def _classes(
-    names: Sequence[str], colors: Sequence[Sequence[int]] | None, source: str
-) -> list[SetClass]:
-    state = State()  # which holds the rules for a set of classes
-    try:
-        for id, name in enumerate(map(class_name, names)):
-            taken = {entry.color for entry in state.classes}
-            state.apply(
-                SetClass(id, name, hex_code(colors[id]) if colors else new_color(name, taken))
-            )
-    except ValueError as error:
-        raise ValueError(f"{source}: {error}") from None
-    return state.classes

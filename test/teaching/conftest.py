@@ -10,6 +10,9 @@ import numpy as np
 import pytest
 
 from ..cli.conftest import FUSES, fuses  # noqa: F401
+from ..media.recordings import write_bag
+from .browser import browse  # noqa: F401
+from .scenes import NAMES, clicks, garden
 
 WIDTH, BLOCKS, HEADS, PATCH, TABLE = 24, 4, 2, 14, 5
 
@@ -97,6 +100,24 @@ class Teacher:
     def edit(self, edit, **keys):
         return self.ask("edits", {"edit": edit, **keys})
 
+    def mark_garden(self, frame=0):
+        for name in NAMES:
+            self.edit("class", name=name)
+        for value, x, y in clicks():
+            self.edit("stroke", frame=frame, class_id=value, radius=3, points=[[x, y]])
+
+    def counts(self):
+        return [frame["strokes"] for frame in self.ask("project")["frames"]]
+
+    def finish(self):
+        result = self.ask("finish", {})["finished"]
+        assert self.popen.wait(30) == 0
+        return result
+
+    def kill(self):
+        self.popen.kill()
+        self.popen.wait()
+
 
 @pytest.fixture
 def teach(tmp_path, _starter):
@@ -111,6 +132,18 @@ def teach(tmp_path, _starter):
 
     yield start
     for teacher in started:
-        teacher.popen.kill()
-        teacher.popen.wait()
+        teacher.kill()
         assert "Traceback" not in teacher.log, teacher.log
+
+
+@pytest.fixture
+def quick(tiny_backbone):
+    """The flags for a model in `out` that is soon made."""
+    return "-o", "out", "--backbone", tiny_backbone, "--size", "fast"
+
+
+@pytest.fixture
+def gardener(teach, quick, tmp_path):
+    """A teacher with three frames, from `bag`."""
+    write_bag(tmp_path / "bag", [garden(seed)[0] for seed in range(3)])
+    return teach("bag", *quick)

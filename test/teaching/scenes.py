@@ -1,7 +1,12 @@
 """Frames of three plain classes, which any backbone can tell apart."""
 
+import io
+from pathlib import Path
+
 import cv2
 import numpy as np
+import yaml
+from PIL import Image
 
 NAMES = ["sky", "lawn", "path"]
 BGR = np.array([[230, 170, 110], [40, 150, 50], [110, 125, 150]])
@@ -28,6 +33,15 @@ def clicks(size=(320, 240)):
         (2, 0.5, 0.9),
     ]
     return [(value, round(x * size[0]), round(y * size[1])) for value, x, y in shares]
+
+
+def values(png):
+    """The label values of one of the page's layers."""
+    return np.asarray(Image.open(io.BytesIO(png)))
+
+
+def parameters(folder):
+    return yaml.safe_load(Path(folder, "params.yaml").read_text())["/**"]["ros__parameters"]
 
 
 def write_folder(folder, frames):

@@ -5,6 +5,8 @@ import os
 import re
 import subprocess
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import cv2
@@ -17,7 +19,7 @@ from fuses_ros.evaluation.metrics import Confusion
 from fuses_ros.media.synthetic import SyntheticDrive
 
 from ..cli.conftest import FUSES
-from .scenes import NAMES, clicks, garden, write_folder
+from .scenes import NAMES, clicks, garden, parameters, write_folder
 
 
 def sparse(frame, values=(0, 1, 2)):
@@ -26,10 +28,6 @@ def sparse(frame, values=(0, 1, 2)):
         if value in values:
             marks[y, x] = value
     return frame[0], marks
-
-
-def parameters(folder):
-    return yaml.safe_load(Path(folder, "params.yaml").read_text())["/**"]["ros__parameters"]
 
 
 @pytest.fixture
@@ -97,9 +95,53 @@ def test_a_users_parameters_are_kept(fit):
     assert "drivable_classes loses path" in fit().err and "drivable_classes" not in parameters(
         "out"
     )
-    file.write_text(text := "camera:\n  ros__parameters: {rate: 5}\n")
-    assert "Yours is now params.old.yaml" in fit().err
-    assert Path("out/params.old.yaml").read_text() == text
+    file.write_text(
+        file.read_text() + "    use_sim_time: true\n    qos_overrides: {/image: {depth: 5}}\n"
+        "camera:\n  ros__parameters: {serial: '007', rate: 5.0, sizes: [1, 2]}\n"
+        "fuses_map:\n  ros__parameters: {ground_costs: [lawn=30]}\n"
+    )
+    before = yaml.safe_load(file.read_text())
+    fit("--classes", "names.txt")
+    before["/**"]["ros__parameters"] |= before.pop("fuses_map")["ros__parameters"]
+    before["/camera"] = before.pop("camera")
+    assert yaml.safe_load(file.read_text()) == before and parameters("out")["potentials"] == "open"
+    file.write_text(text := "/**:\n  ros__parameters:\n    smoothing: much\n")
+    assert "params.yaml: smoothing must be" in fit(status=1).err and file.read_text() == text
+
+
+def test_it_remembers_its_flags(fit, fuses):
+    frames = [[np.rot90(image, 2).copy() for image in garden(0)]]
+    write_folder(Path("in"), frames)
+    Path("in/classes.yaml").write_text(f"classes: {NAMES}")
+    assert "did you mean 'path'" in fit("--drivable-classes", "pth", status=1).err
+    done = fit("--rotate", 180, "--drivable-classes", "path", "--ground-costs", "lawn=60")
+    assert "semantic_map:=true" in done.out
+    written = {path.name: path.read_bytes() for path in Path("out").iterdir()}
+    fuses("teach", "in", "-o", "out", "--no-page")
+    assert written == {path.name: path.read_bytes() for path in Path("out").iterdir()}
+    assert parameters("out") == {
+        "potentials": "default",
+        "rotate": 180,
+        "drivable_classes": ["path"],
+        "ground_costs": ["lawn=60"],
+    }
+
+
+def test_an_output_that_cannot_be_written_is_found_first(tmp_path):
+    (tmp_path / "out").mkdir(mode=0o555)
+    as_user = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    command = [*as_user, FUSES, "teach", "none", "-o", "out/model", "--no-page"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 1 and "out/model: cannot be written" in done.stderr
+
+
+def test_what_a_killed_run_left_is_removed(fit):
+    write_folder(Path("in"), [garden(0)])
+    for left in ".out.partial-1/out", "out/.out.partial-2/out", "out/teaching":
+        Path(left).mkdir(parents=True)
+    Path("out/teaching/.lock").touch()
+    fit()
+    assert not list(Path().rglob(".*")) and len(list(Path("out").iterdir())) == 3
 
 
 @pytest.mark.parametrize("names", [NAMES[:2], NAMES])
@@ -117,13 +159,22 @@ def test_nothing_of_another_model_is_replaced(fit):
     assert Path("out/model.onnx").read_text() == "mine"
 
 
-def test_without_a_network_it_says_what_to_download(tmp_path):
+class Refusing(BaseHTTPRequestHandler):
+    def do_HEAD(self):
+        self.send_error(403)
+
+
+def test_without_a_network_it_says_why_and_what_to_download(tmp_path):
     pytest.importorskip("huggingface_hub")
     command = [FUSES, "teach", write_folder(tmp_path / "in", [garden(0)]), "-o", "out", "--no-page"]
-    offline = {**os.environ, "HF_HUB_OFFLINE": "1", "HF_HUB_CACHE": str(tmp_path / "cache")}
-    done = subprocess.run(command, cwd=tmp_path, env=offline, capture_output=True, text=True)
-    assert done.returncode == 1
-    assert re.search("model.safetensors from .*dinov2-small.*--backbone FOLDER", done.stderr)
+    with HTTPServer(("127.0.0.1", 0), Refusing) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        hub = {"HF_ENDPOINT": f"http://127.0.0.1:{server.server_port}", "NO_PROXY": "*"}
+        hub = {**os.environ, **hub, "HF_HUB_CACHE": str(tmp_path / "cache")}
+        done = subprocess.run(command, cwd=tmp_path, env=hub, capture_output=True, text=True)
+        server.shutdown()
+    assert done.returncode == 1 and "403" in done.stderr.splitlines()[-1]
+    assert re.search("safetensors from .*small/tree/[0-9a-f]{40}.*--backbone FOLDER", done.stderr)
 
 
 def test_label_values_are_the_classes_in_the_order_given(fit):

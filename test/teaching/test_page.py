@@ -1,8 +1,6 @@
 """The page, in a real Chromium."""
 
-import os
 import re
-import shutil
 
 import cv2
 import numpy as np
@@ -12,84 +10,9 @@ from fuses_ros import Segmenter
 from fuses_ros.media.synthetic import SyntheticDrive
 
 from ..media.recordings import write_bag
-from .scenes import NAMES, clicks, garden
+from .scenes import NAMES, clicks, garden, values
 
 MARKUP = "<img src=x onerror=alert(1)>"
-
-
-class Page:
-    def __init__(self, tab, teacher):
-        self.tab, self.teacher, self.expect = (
-            tab,
-            teacher,
-            pytest.importorskip("playwright.sync_api").expect,
-        )
-        self.expect.set_options(timeout=60_000)
-        tab.goto(teacher.url)
-        self.settle()
-
-    def settle(self):
-        """Wait until all is saved, and the overlay is that of the newest edit."""
-        self.expect(self.tab.locator("#saved")).not_to_have_text("Saving")
-        newest = re.compile(f"@{self.teacher.ask('project')['revision']}$")
-        for layer in self.tab.locator("#overlay, body:not(.preview) #marks").all():
-            self.expect(layer).to_have_attribute("data-shows", newest)
-            layer.evaluate("image => image.decode()")
-
-    def shows(self, path):
-        overlay = self.tab.locator("#overlay")
-        self.expect(overlay).to_have_attribute("data-shows", re.compile(f"^{path}@"))
-
-    def add_classes(self, names):
-        for name in names:
-            self.tab.get_by_label("New class").fill(name)
-            self.tab.keyboard.press("Enter")
-            self.expect(self.tab.get_by_label(f"Name of {name}", exact=True)).to_have_value(name)
-        self.tab.keyboard.press("Escape")
-
-    def at(self, x, y, size):
-        box = self.tab.locator("#sheet").bounding_box()
-        scale = box["width"] / size[0]
-        return box["x"] + (x + 0.5) * scale, box["y"] + (y + 0.5) * scale
-
-    def click(self, key, x, y, size=(320, 240)):
-        self.tab.keyboard.press(str(key))
-        self.tab.mouse.click(*self.at(x, y, size))
-
-    def screen(self, x, y, size=(320, 240)):
-        """The colour on the screen at a pixel of the frame, as #rrggbb."""
-        self.settle()
-        self.tab.evaluate("document.getElementById('ink').style.opacity = 0")  # rings have shadows
-        left, top = self.at(x, y, size)
-        png = self.tab.screenshot(clip={"x": left, "y": top, "width": 1, "height": 1})
-        return "#" + bytes(cv2.imdecode(np.frombuffer(png, np.uint8), 1)[0, 0, ::-1]).hex()
-
-
-@pytest.fixture
-def browse():
-    """Opens a teacher's page. It must raise no error, and ask nothing of any other address."""
-    required, chromium = os.environ.get("FUSES_REQUIRE_TEACHING"), shutil.which("chromium")
-    api = (
-        __import__("playwright.sync_api").sync_api
-        if required
-        else pytest.importorskip("playwright.sync_api")
-    )
-    if not chromium and not required:
-        pytest.skip("there is no chromium")
-    faults = []
-    with api.sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-
-        def open_page(teacher):
-            tab = browser.new_page(viewport={"width": 1280, "height": 720})
-            tab.on("pageerror", lambda error: faults.append(error))
-            tab.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-            own = teacher.url, "blob:", "data:"
-            tab.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
-            return Page(tab, teacher)
-
-        yield open_page
-    assert faults == []
 
 
 def test_from_the_first_click_to_a_model_with_the_defaults(teach, browse, real_backbone, tmp_path):
@@ -109,11 +32,8 @@ def test_from_the_first_click_to_a_model_with_the_defaults(teach, browse, real_b
     after = page.screen(*probe)
     page.tab.reload()
     assert before != after == page.screen(*probe)
-    page.tab.get_by_label("Drive on road").check()
-    page.tab.get_by_role("button", name="Finish", exact=True).click()
-    page.expect(page.tab.locator("dialog[open]")).to_be_visible()
-    if page.tab.locator("#unready").is_visible():
-        page.tab.get_by_role("button", name="Finish anyway").click()
+    page.tab.get_by_label("Kind of road").select_option("Drivable")
+    assert "drivable" not in page.finish()
     page.expect(page.tab.locator("#done")).to_contain_text(f"model:={tmp_path / 'street'} params")
     assert teacher.popen.wait(30) == 0
     bgr, truth = drive.render(20.0)  # past the end of what was shown
@@ -159,6 +79,8 @@ def test_every_control(teach, browse, tiny_backbone, tmp_path):
     expect(tab.get_by_role("alert")).to_have_text("there is a class named lawn already")
     tab.get_by_label("Rename path").click()
     tab.keyboard.type("gravel 2\n")
+    tab.get_by_label("Colour of gravel 2").fill(lawn)
+    page.says("lawn has that colour already")
     tab.get_by_label("Colour of gravel 2").fill("#102030")
     assert page.screen(165, 180) == "#102030"
     tab.get_by_label("Remove lawn").click()
@@ -169,8 +91,8 @@ def test_every_control(teach, browse, tiny_backbone, tmp_path):
     press("ArrowRight")
     page.shows("frames/1")
     press("n")
-    page.shows(f"frames/{teacher.ask('advice')['next']['frame']}")
     expect(tab.locator("#pointer")).to_be_visible()
+    assert tab.locator("#frames [aria-current=true].doubtful").count() == 1
     press("p")
     page.shows(r"recordings/0/\d+")
     expect(tab.locator("#recording")).to_have_text(MARKUP)
@@ -186,9 +108,99 @@ def test_every_control(teach, browse, tiny_backbone, tmp_path):
     expect(tab.locator("#marks")).to_have_attribute("data-shows", re.compile("^frames/11@"))
     page.click(1, 280, 30)
     expect(tab.locator("#frames span").nth(11)).to_have_text("1")
+    page.click("e", 280, 30)
+    expect(tab.locator("#frames span").nth(11)).to_have_text("")
 
-    teacher.popen.kill()
-    teacher.popen.wait()
-    page.click(1, 9, 9)
-    expect(tab.get_by_role("alert")).to_contain_text("your last change is not saved")
-    expect(tab.locator("#saved")).to_have_text("Not saved")
+
+def test_keys_reach_the_page_after_a_field_or_a_list_was_used(gardener, browse):
+    page = browse(gardener)
+    tab, picked = page.tab, page.tab.locator("#classes [aria-current=true] .name")
+    tab.keyboard.type("bed\nzebra 2\n")
+    page.expect(picked).to_have_value("zebra 2")
+    tab.keyboard.press("1")
+    page.expect(picked).to_have_value("bed")
+    tab.get_by_label("Kind of bed").click()
+    tab.keyboard.press("Escape")
+    tab.get_by_label("Kind of bed").focus()
+    tab.keyboard.press("ArrowDown")
+    page.expect(picked).to_have_value("zebra 2")
+    tab.keyboard.press("p")
+    page.shows(r"recordings/0/\d")
+    tab.locator("#recording").focus()
+    tab.keyboard.press("p")
+    page.shows("frames/0")
+    assert [entry["cost"] for entry in gardener.ask("project")["classes"]] == [None, None]
+
+
+def test_a_mark_is_as_wide_as_the_brush_at_any_zoom(gardener, browse):
+    page = browse(gardener)
+    page.add_classes(["bed"])
+    stage = page.tab.locator("#stage").bounding_box()
+    middle = stage["x"] + stage["width"] / 2, stage["y"] + stage["height"] / 2
+    page.tab.get_by_role("slider", name="Size").fill("20")
+    for _ in range(4):
+        page.tab.mouse.click(*middle)
+        page.settle()
+        brush = 2 * float(page.tab.locator("#cursor").get_attribute("r"))
+        marked = values(gardener.ask("frames/0/marks")) != 255
+        assert marked.any(0).sum() == marked.any(1).sum() == brush
+        assert (
+            abs(brush - 40 / (scale := page.tab.locator("#sheet").bounding_box()["width"] / 320))
+            <= 1
+        )
+        for key in "z++":
+            page.tab.keyboard.press(key)
+    assert scale > 20
+
+
+def test_two_fingers_zoom_and_move_and_one_paints(gardener, browse):
+    page = browse(gardener, has_touch=True)
+    page.add_classes(NAMES)
+    screen, sheet = page.tab.context.new_cdp_session(page.tab), page.tab.locator("#sheet")
+
+    def touch(kind, *places):
+        points = [{"x": x, "y": y, "id": id} for id, (x, y) in enumerate(places)]
+        screen.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+
+    whole = sheet.bounding_box()
+    touch("Start", (780, 350))
+    touch("Move", (770, 350))
+    touch("Start", (770, 350), (870, 350))
+    for spread in range(10, 101, 10):
+        touch("Move", (770 - spread, 350), (870 + spread, 350))
+    page.tab.wait_for_function(f"() => sheet.offsetWidth > {2.95 * whole['width']}")
+    zoomed = sheet.bounding_box()
+    for shift in range(10, 61, 10):
+        touch("Move", (670 + shift, 350 - shift), (970 + shift, 350 - shift))
+    touch("End", (730, 290))
+    touch("End")
+    page.tab.wait_for_function(f"() => sheet.getBoundingClientRect().x > {zoomed['x'] + 58}")
+    assert sheet.bounding_box()["y"] == pytest.approx(zoomed["y"] - 60, abs=2)
+    page.tab.touchscreen.tap(800, 400)
+    page.expect(page.tab.locator("#frames span").first).to_have_text("1")
+    assert gardener.ask("project")["undo"] == "a mark of path" and gardener.counts() == [1, 0, 0]
+
+    # Whatever takes a tap can be seen, and a double tap removes one class.
+    cross = page.tab.get_by_label("Remove sky")
+    assert cross.evaluate("button => getComputedStyle(button).opacity") == "1"
+    box = cross.bounding_box()
+    for _ in range(2):
+        page.tab.touchscreen.tap(box["x"] + 9, box["y"] + 9)
+        page.expect(cross).to_have_count(0)
+    page.settle()
+    assert [entry["name"] for entry in gardener.ask("project")["classes"]] == NAMES[1:]
+
+
+def test_a_laptop_shows_many_classes_and_whole_names(teach, quick, browse):
+    page = browse(teach("synthetic", *quick, "--classes", "ade20k"), size=(1366, 650))
+    classes, rows = page.teacher.ask("project")["classes"], page.tab.locator("#classes li")
+    assert len({entry["color"] for entry in classes}) == len(classes) == 150
+    assert (
+        page.tab.locator("#classes").bounding_box()["height"]
+        > 17 * rows.first.bounding_box()["height"]
+    )
+    page.rename("wall", name := "a wall of dry stone, or of brick, that is higher than a knee")
+    field = page.tab.get_by_label(f"Name of {name}")
+    assert field.evaluate("e => e.scrollHeight <= e.clientHeight && e.scrollWidth <= e.clientWidth")
+    rows.last.click()
+    page.expect(page.tab.get_by_label("New class")).to_be_in_viewport()

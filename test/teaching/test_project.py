@@ -1,9 +1,8 @@
 """The saved project, and the choice of its frames."""
 
-import json
 import resource
 import signal
-from contextlib import closing
+from contextlib import closing, suppress
 
 import cv2
 import numpy as np
@@ -11,12 +10,24 @@ import pytest
 
 from fuses_ros.media.sources import open_source
 from fuses_ros.teaching.project import choice
-from fuses_ros.teaching.project.edits import RemoveClass, SetClass, SetRecording, Stroke, Undo
+from fuses_ros.teaching.project.classes import new_classes
+from fuses_ros.teaching.project.edits import (
+    AddFrame,
+    Redo,
+    RemoveClass,
+    RemoveFrame,
+    SetClass,
+    SetCost,
+    SetSettings,
+    Stroke,
+    Undo,
+)
 from fuses_ros.teaching.project.folder import Project
-from fuses_ros.teaching.project.intake import recording_edits, take_in
+from fuses_ros.teaching.project.state import State
+from fuses_ros.teaching.project.strokes import painted
 
 from ..media.recordings import write_bag, write_video
-from .scenes import garden, write_folder
+from .scenes import write_folder
 
 # Version 1, as docs/teaching.md states it. Every later release must open this text.
 VERSION_1 = """\
@@ -48,37 +59,46 @@ def journal(tmp_path):
 
 def reopened(folder):
     with closing(Project(folder)) as project:
-        return project.state
+        return project.history
+
+
+def marks(history):
+    return painted(history.state, 0, history.strokes()[0]).image.tolist()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_version_1_opens_and_goes_on(tmp_path, journal, encoding):
     journal.write_bytes(VERSION_1.replace("\n", "\r\n").rstrip().encode(encoding))
     with closing(Project(tmp_path)) as project:
-        assert project.state.marks(0).tolist() == MARKS
-        assert [(c.name, c.drivable) for c in project.state.classes] == [
-            ("lawn", False),
-            ("gravel é", True),
-        ]
-        assert project.state.model.size == "fast"
-        project.edit(Undo())
-    assert reopened(tmp_path).marks(0)[0].tolist() == [0, 1, 255, 1, 1, 255]
+        assert marks(project.history) == MARKS and project.state.model.size == "fast"
+        assert [entry.name for entry in project.state.classes.values()] == ["lawn", "gravel é"]
+        assert project.state.settings == {"drivable_classes": ("gravel é",)}
+        project.edit(*[Undo()] * 5)
+    assert marks(reopened(tmp_path))[0] == [0, 1, 255, 1, 1, 255]
+    assert journal.with_suffix(".version1.jsonl").read_text() == VERSION_1
+
+
+def upgraded(journal):
+    with closing(Project(journal.parents[1])) as project:
+        project.edit()
+    return journal.read_text()
 
 
 def test_a_crash_at_any_byte_loses_only_the_line_being_written(tmp_path, journal):
-    for end in range(VERSION_1.index('{"edit":"stroke"'), len(VERSION_1), 7):
-        journal.write_text(VERSION_1[:end] + "\0" * (end % 3))
+    text = upgraded(journal)
+    for end in range(text.index('{"edit":"stroke"'), len(text), 7):
+        journal.write_text(text[:end] + "\0" * (end % 3))
         with closing(Project(tmp_path)) as project:
-            whole = VERSION_1[:end].count("\n") - 1
-            assert project.state.revision in (whole, whole + (VERSION_1[end] == "\n"))
+            whole = text[:end].count("\n") - 1
+            assert project.history.revision in (whole, whole + (text[end] == "\n"))
             project.edit(SetClass(3, "new", "#000000"))
-        assert reopened(tmp_path).classes == project.state.classes
+        assert reopened(tmp_path).state == project.state
 
 
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"version":1', '"version":2', "line 1: its version is 2.*upgrade"),
+        ('"version":1', '"version":3', "line 1: its version is 3.*upgrade"),
         ('"position":17,', '"position":17', "line 3 is not JSON"),
         ('"class_id":2', '"class_id":9', "line 9: there is no class with the id 9"),
         ('"radius":0.5', '"radius":NaN', "line 7: `radius`"),
@@ -95,18 +115,19 @@ def test_a_damaged_journal_is_named_and_left_alone(tmp_path, journal, old, new, 
 
 def test_an_edit_that_cannot_be_saved_changes_nothing(tmp_path, journal):
     limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.getsignal(signal.SIGXFSZ)
+    text = upgraded(journal)
     with closing(Project(tmp_path)) as project:
         with pytest.raises(ValueError, match="no frame"):
             project.edit(RemoveClass(1), Stroke(4, None, 1, ((0, 0),)))
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (len(VERSION_1) + 9, limits[1]))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (len(text) + 9, limits[1]))
         try:
             with pytest.raises(OSError, match="too large"):
                 project.edit(RemoveClass(1))
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
             signal.signal(signal.SIGXFSZ, handler)
-        assert project.state.marks(0).tolist() == MARKS and journal.read_text() == VERSION_1
+        assert marks(project.history) == MARKS and journal.read_text() == text
         with pytest.raises(ValueError, match="open in another"):
             Project(tmp_path)
 
@@ -143,22 +164,62 @@ def test_any_frame_of_any_source_is_found(tmp_path, kind):
         assert all(np.array_equal(found[n], expected[n]) for n in positions)
 
 
-def test_a_second_recording_adds_frames_and_the_same_one_does_not(tmp_path):
-    images = [garden(seed, (1600, 90))[0] for seed in range(40)]
-    first, second = (write_bag(tmp_path / str(n), images[n : n + 20]) for n in (0, 20))
-    told = []
-    with closing(Project(tmp_path / "out")) as project:
+def random_edit(random, history):
+    state, kind = history.state, random.integers(7)
+    frame, entry = (int(random.choice([*ids, 99])) for ids in (state.frames, state.classes))
+    return [
+        Stroke(frame, entry, 0.5, ((int(random.integers(6)), 0),)),
+        Stroke(frame, None, 1.5, ((int(random.integers(6)), 0),)),
+        SetClass(min(entry, history.next_id(SetClass)), f"class {random.integers(5)}", "#000000"),
+        SetCost(entry, [None, 0, 60, 100][random.integers(4)]),
+        RemoveClass(entry),
+        SetSettings({"smoothing": float(random.integers(9))}),
+        RemoveFrame(frame) if random.random() < 0.1 else Undo(),
+    ][kind]
 
-        def frames_after(inputs, **given):
-            take_in(project, recording_edits(project.state, inputs, given), told.append)
-            return [frame.recording for frame in project.state.frames]
 
-        assert frames_after([first]) == frames_after([first], rotate=180) == [0] * 12
-        assert frames_after([first, second]) == frames_after([]) == [0] * 12 + [1] * 6
-        assert project.state.recordings[1] == SetRecording(1, (str(second),), rotate=180)
-        assert told == [f"added 6 frames of 20 to {tmp_path / 'out'}"]
-        original = images[20 + project.state.frames[-1].position]
-        smaller = cv2.resize(original, (1280, 72), interpolation=cv2.INTER_AREA)
-        assert np.array_equal(project.image(17), smaller)
-    lines = (tmp_path / "out/teaching/journal.jsonl").read_text().splitlines()
-    assert [json.loads(line).get("edit") for line in lines].count("frame") == 18
+@pytest.mark.parametrize("seed", range(5))
+def test_undo_and_redo_walk_through_exactly_what_was_seen(tmp_path, journal, seed):
+    def seen(history):
+        return history.state, history.strokes()
+
+    random = np.random.default_rng(seed)
+    with closing(Project(tmp_path)) as project:
+        past = [seen(project.history)]
+        for _ in range(80):
+            edit = random_edit(random, project.history)
+            with suppress(ValueError):
+                if edit != Undo() or len(past) > 1:
+                    project.edit(edit)
+                    past = past[:-1] if edit == Undo() else [*past, seen(project.history)]
+            assert seen(project.history) == past[-1]
+        assert len(past) > 10
+        project.edit(*[Undo()] * (len(past) - 1))
+    with closing(Project(tmp_path)) as project:
+        for expected in past[:-1]:
+            assert seen(project.history) == expected
+            project.edit(Redo())
+        assert seen(project.history) == past[-1]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_stroke_marks_the_pixels_within_its_radius(seed):
+    random, state = np.random.default_rng(seed), State(frames={0: AddFrame(0, 0, 0, 40, 30)})
+    state = state.after(SetClass(0, "bed", "#000000"))
+    for _ in range(40):
+        (x, y), length, radius = (
+            random.integers(-20, 60, 2),
+            random.integers(20),
+            12 * random.random(),
+        )
+        image, count = painted(state, 0, [Stroke(0, 0, radius, ((x, y), (x + length, y)))])
+        rows, columns = np.indices(image.shape)
+        near = np.hypot(rows - y, columns - columns.clip(x, x + length)) <= radius
+        assert np.array_equal(image == 0, near) and count == near.any()
+
+
+def test_classes_get_their_usual_colours_and_never_one_twice():
+    names = ["Road", "tall grass", "lawn", "pedestrians", *map(str, range(250))]
+    colors = [entry.color for entry in new_classes(names, None, "")]
+    assert len(set(colors)) == 254 and (colors[0], colors[3]) == ("#804080", "#dc143c")
+    assert all(max(rgb := bytes.fromhex(color[1:])) == rgb[1] for color in colors[1:3])

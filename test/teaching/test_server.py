@@ -1,6 +1,5 @@
 """The page's server, as a real process."""
 
-import io
 import signal
 import socket
 from urllib.parse import urlsplit
@@ -8,24 +7,12 @@ from urllib.parse import urlsplit
 import cv2
 import numpy as np
 import pytest
-from PIL import Image
 
 from fuses_ros import Segmenter
 from fuses_ros.settings import parameter_file, read_parameter_file, read_sensor_settings
 
 from ..media.recordings import write_bag
-from .scenes import NAMES, clicks, garden
-
-
-def values(png):
-    return np.asarray(Image.open(io.BytesIO(png)))
-
-
-def mark_garden(teacher, frame=0):
-    for name in NAMES:
-        teacher.edit("class", name=name)
-    for value, x, y in clicks():
-        teacher.edit("stroke", frame=frame, class_id=value, radius=3, points=[[x, y]])
+from .scenes import garden, values
 
 
 def test_only_its_own_page_is_answered(teach, tiny_backbone, tmp_path):
@@ -59,7 +46,11 @@ def test_only_its_own_page_is_answered(teach, tiny_backbone, tmp_path):
         {"edit": "class", "name": "x" * 61},
         {"edit": "stroke", "frame": 0, "class_id": 0, "radius": 1, "points": [[1, 1]]},
         {"edit": "recording", "id": 0, "paths": ["other.png"]},
+        {"edit": "settings", "values": {"mask": "a.png"}},
+        {"edit": "cost", "id": 0, "cost": 0},
+        {"edit": "remove_frame", "id": 0},
         {"edit": "undo"},
+        {"edit": "redo"},
     ):
         teacher.ask("edits", bad, 400)
     assert b"two classes" in teacher.ask("finish", {}, 400)
@@ -72,13 +63,13 @@ def test_only_its_own_page_is_answered(teach, tiny_backbone, tmp_path):
 def test_a_killed_process_loses_nothing(teach, tiny_backbone, tmp_path):
     write_bag(tmp_path / "bag", [garden(seed)[0] for seed in range(3)])
     teacher = teach("bag", "-o", "out", "--backbone", tiny_backbone, "--size", "fast")
-    mark_garden(teacher)
+    teacher.mark_garden()
     teacher.edit("stroke", frame=1, class_id=0, radius=1, points=[[9, 200]])
     shown = teacher.ask("frames/1/overlay")
-    assert values(shown)[200, 9] in (0, 254) and values(shown)[100:, 280].tolist() == [1] * 140
-    project = teacher.edit("class", id=2, name="gravel", color="#102030", drivable=True)
-    teacher.popen.kill()
-    teacher.popen.wait()
+    assert values(shown)[200, 9] == 0 and values(shown)[100:, 280].tolist() == [1] * 140
+    teacher.edit("class", id=2, name="gravel", color="#102030")
+    project = teacher.ask("project")
+    teacher.kill()
     (tmp_path / "bag").rename(tmp_path / "gone")
     teacher = teach("-o", "out")
     assert teacher.ask("project") == project
@@ -88,25 +79,25 @@ def test_a_killed_process_loses_nothing(teach, tiny_backbone, tmp_path):
     assert teacher.popen.wait(20) == 130 and "your marks are saved" in teacher.log
 
 
-@pytest.mark.parametrize("rotate", [90, 180])
+@pytest.mark.parametrize("rotate", [-90, 90, 180])
 def test_a_turned_camera_is_shown_upright(teach, tiny_backbone, tmp_path, rotate):
     (bgr, truth), turns = garden(0), rotate // 90
     cv2.imwrite(str(tmp_path / "a.png"), mounted := np.rot90(bgr, turns).copy())
     robot = {"rotate": rotate, "temporal": False, "mono16_max": 9000, "model": "old.onnx"}
     (tmp_path / "robot.yaml").write_text(parameter_file(robot))
     teacher = teach("a.png", "-o", "out", "--backbone", tiny_backbone, "--params", "robot.yaml")
-    mark_garden(teacher)
-    teacher.edit("class", id=2, name="on, off", color="#102030", drivable=True)
+    teacher.mark_garden()
+    teacher.edit("cost", id=2, cost=0)
+    teacher.edit("class", id=2, name="on, off")
     teacher.edit("stroke", frame=0, class_id=1, radius=0, points=[[7, 230]])
-    assert values(teacher.ask("frames/0/marks"))[230, 6:9].tolist() == [254, 1, 254]
+    assert values(teacher.ask("frames/0/marks"))[230, 6:9].tolist() == [255, 1, 255]
     for path in "frames/0", "recordings/0/0":
         photo = cv2.imdecode(np.frombuffer(teacher.ask(f"{path}/image"), np.uint8), 1)
         assert cv2.absdiff(photo, bgr).mean() < 6
         assert np.mean(values(teacher.ask(f"{path}/overlay")) == truth) > 0.95
     advice = teacher.ask("advice")
-    assert advice["unmarked"] == [] and 0 in advice["few"] and advice["next"]["frame"] == 0
-    teacher.ask("finish", {})
-    assert teacher.popen.wait(20) == 0
+    assert advice["unmarked"] == [] and 0 in advice["few"] and advice["rings"][0]["frame"] == 0
+    teacher.finish()
     parameters = tmp_path / "out/params.yaml"
     assert read_sensor_settings(parameters) == {
         "drivable_classes": ("on, off",),
@@ -127,10 +118,12 @@ def test_a_turned_camera_is_shown_upright(teach, tiny_backbone, tmp_path, rotate
         (["0"], "is a camera"),
         (["text.png"], "text.png"),
         (["synthetic", "--classes", "none.yaml"], "file of classes 'none.yaml'"),
+        (["synthetic", "--backbone", "none"], "none: is neither a folder"),
+        (["synthetic", "--ground-costs", "lawn=101"], "the cost of lawn"),
     ],
 )
 def test_bad_input_is_named_and_leaves_nothing(fuses, tiny_backbone, tmp_path, arguments, words):
     pytest.importorskip("flask")
     (tmp_path / "text.png").write_text("no image")
-    done = fuses("teach", *arguments, "-o", "out", "--backbone", tiny_backbone, status=1)
+    done = fuses("teach", "-o", "out", "--backbone", tiny_backbone, *arguments, status=1)
     assert words in done.err and not (tmp_path / "out").exists()

@@ -15,6 +15,7 @@ from ..._support.files import read_text, require_file
 from ..._support.wording import tell
 
 DEFAULT_BACKBONE = "facebook/dinov2-small"
+REVISIONS = {DEFAULT_BACKBONE: "ed25f3a31f01632728cabb09d1542f84ab7b0056"}  # that was measured
 CONFIG, WEIGHTS = "config.json", "model.safetensors"
 MAX_CONFIG_BYTES = 2**20
 MAX_WEIGHT_BYTES = 1_500_000_000  # an ONNX file ends at 2 GB
@@ -63,18 +64,27 @@ def load_backbone(name: str = DEFAULT_BACKBONE) -> Backbone:
 
 def _fetched(name: str, file: str) -> Path:
     hub = need("huggingface_hub", "teach")
-    if isinstance(cached := hub.try_to_load_from_cache(name, file), str):
+    revision = REVISIONS.get(name, "main")
+    if isinstance(cached := hub.try_to_load_from_cache(name, file, revision=revision), str):
         return Path(cached)
     tell(f"fetching {file} of {name}, once")
     try:
-        return Path(hub.hf_hub_download(name, file))
+        return Path(hub.hf_hub_download(name, file, revision=revision))
     except Exception as error:  # its errors differ from one version to the next
-        cause = (str(error).splitlines() or [type(error).__name__])[0][:120]
         raise ValueError(
-            f"could not fetch {name} ({cause}). Download {CONFIG} and {WEIGHTS} from "
-            f"https://huggingface.co/{name}/tree/main on any computer, put both in a folder "
+            f"could not fetch {name} ({_root_cause(error)}). Download {CONFIG} and {WEIGHTS} from "
+            f"https://huggingface.co/{name}/tree/{revision} on any computer, put both in a folder "
             "here, and give --backbone FOLDER"
         ) from None
+
+
+def _root_cause(error: BaseException) -> str:
+    """The library's own message is the same for a proxy, a certificate and a missing network."""
+    chain = [error]
+    while (earlier := chain[-1].__cause__ or chain[-1].__context__) and earlier not in chain:
+        chain.append(earlier)
+    root = next((link for link in reversed(chain) if str(link).strip()), error)
+    return f"{type(root).__name__}: {' '.join(str(root).split())[:300]}"
 
 
 def _read_config(path: Path) -> dict[str, Any]:

@@ -5,29 +5,31 @@ from __future__ import annotations
 import functools
 import math
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, TypeVar, cast
 
-import cv2
 import numpy as np
-from scipy import ndimage, special
 
+from ..._support.declaration import declared
 from ..._support.extras import need
+from ...settings import Settings
 from ...vision.grid.scores import Scores
+from ...vision.rotation import as_mounted, mounted_scores, mounted_shape, upright
 from ...vision.segmenter import Segmenter
 from ..backbone.builder import INPUT, GraphBuilder
 from ..backbone.features import FeatureExtractor, patch_grid
 from ..backbone.weights import Backbone
+from .doubt import Doubtable, Place, doubtful_places
 from .fitting import Examples, fit_head
 from .head import Basis, Head
 from .marks import MAX_CLASSES, Samples, sample_marks
 
 MAX_SAMPLES = 60_000
 POOL_PATCHES = 9000  # at most, drawn from all frames, among which the fit looks for plain cases
-DOUBT_BLUR = 1.0  # patches; a doubtful area then counts for more than a doubtful border
-MARKED_REACH = 2.0  # patches from a mark, within which no other is asked for
+# These settings say where and when a robot runs the model, and not what a still's labels are.
+_OF_THE_ROBOT_ALONE = ("model", "provider", "provider_options", "threads", "deadline_ms")
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -48,15 +50,10 @@ def _thread_pools() -> Any:
     return need("threadpoolctl", "teach").ThreadpoolController()
 
 
-class Place(NamedTuple):
-    frame: int  # in the order in which they were added
-    across: float  # as a share of its width
-    down: float
-
-
 @dataclass
 class _Frame:
     features: np.ndarray  # float16
+    shape: tuple[int, ...]  # its height and width
     samples: Samples
     examples: Examples | None = None  # of those samples, once a fit has needed them
 
@@ -89,6 +86,7 @@ class Learner:
         **settings: Any,
     ):
         self.backbone_name, self._segmenter = backbone.name, _segmenter_for_scores(settings)
+        self._masked: Segmenter | None = None
         grid, threads = patch_grid(frame_shape, size), self._segmenter.settings.threads
         self.extractor = FeatureExtractor(backbone, grid, quantised, threads)
         self.head: Head | None = None
@@ -100,10 +98,23 @@ class Learner:
     def __len__(self) -> int:
         return len(self._frames)
 
-    def add(self, bgr: np.ndarray) -> None:
-        """Take a frame, so far without marks. Frames are numbered from 0."""
+    def configure(self, settings: Mapping[str, Any]) -> None:
+        """Label as a `Segmenter` with these settings does. What they leave out has its default."""
+        values = {name: settings.get(name, s.default) for name, s in declared(Settings).items()}
+        mask, rotate = values.pop("mask"), values.pop("rotate")
+        used = {name: value for name, value in values.items() if name not in _OF_THE_ROBOT_ALONE}
+        self._segmenter = self._segmenter.with_settings(**used)
+        self._masked = self._segmenter.with_settings(mask=mask, rotate=rotate) if mask else None
+
+    def add(self, bgr: np.ndarray, place: int | None = None) -> None:
+        """Take an upright frame, so far without marks. Frames are numbered from 0, as in a list."""
         nothing = Samples(np.zeros((0, 2)), np.zeros(0, np.int64), np.zeros(0))
-        self._frames.append(_Frame(self.extractor(bgr).astype(np.float16), nothing))
+        frame = _Frame(self.extractor(bgr).astype(np.float16), bgr.shape[:2], nothing)
+        self._frames.insert(len(self) if place is None else place, frame)
+        self._basis = None
+
+    def remove(self, frame: int) -> None:
+        del self._frames[frame]
         self._basis = None
 
     def mark(self, frame: int, marks: np.ndarray) -> None:
@@ -153,32 +164,43 @@ class Learner:
         return Scores(planes, np.arange(len(planes), dtype=np.int32), logits=True)
 
     def labels(self, bgr: np.ndarray, frame: int | None = None) -> np.ndarray:
-        """The model's labels through the MRF. Give the number of a frame that was added."""
+        """The model's labels through the MRF. Give the number of a frame that was added.
+
+        What the `mask` hides is `UNMARKED`, in a frame that has the mask's proportions.
+        """
         features = self.extractor(bgr) if frame is None else self._frames[frame].features
         return self.labels_from(bgr, features)
 
     def labels_from(self, bgr: np.ndarray, features: np.ndarray) -> np.ndarray:
         """Likewise, for a frame whose features are at hand."""
-        return self._segmenter(bgr, scores=self.scores(features)).labels
+        scores = self.scores(features)
+        if not self._masked or self.hidden(bgr.shape) is None:
+            return self._segmenter(bgr, scores=scores).labels
+        rotate = self._masked.settings.rotate
+        found = self._masked(as_mounted(bgr, rotate), scores=mounted_scores(scores, rotate))
+        return upright(found.labels, rotate)
+
+    def hidden(self, shape: tuple[int, ...]) -> np.ndarray | None:
+        """What the `mask` hides of an upright frame, as a bool image. None if no mask fits it."""
+        if not (self._masked and self._masked.mask):
+            return None
+        rotate = self._masked.settings.rotate
+        try:
+            return upright(self._masked.mask.hidden(mounted_shape(shape, rotate)), rotate)
+        except ValueError:
+            return None
 
     def warm_up(self) -> None:
         """Load or compile the kernels that `labels` needs."""
         self._segmenter.warm_up()
 
-    def most_doubtful(self) -> Place:
-        """Where the two likeliest classes are nearest to a tie, away from all marks."""
-        grid, doubts = self.extractor.grid, []
-        for entry in self._frames:
-            ranked = np.sort(special.softmax(self.scores(entry.features).planes, axis=0), axis=0)
-            doubt = cv2.resize(
-                1 - ranked[-1] + ranked[-2], grid[::-1], interpolation=cv2.INTER_AREA
-            )
-            doubt = ndimage.gaussian_filter(doubt, DOUBT_BLUR)
-            if len(entry.samples.places):
-                doubt *= ndimage.distance_transform_edt(entry.unmarked()) > MARKED_REACH
-            doubts.append(doubt)
-        frame, row, column = map(int, np.unravel_index(np.argmax(doubts), np.shape(doubts)))
-        return Place(frame, (column + 0.5) / grid[1], (row + 0.5) / grid[0])
+    def doubtful_places(self, count: int) -> list[Place]:
+        """Up to so many places where a mark would teach most, the best first."""
+        frames = [
+            Doubtable(self.scores(f.features).planes, f.unmarked(), self.hidden(f.shape))
+            for f in self._frames
+        ]
+        return doubtful_places(frames, self.weight_by_class(len(frames[0].logits)), count)
 
     def model(self) -> bytes:
         """The content of an ONNX file that gives `scores` of a frame."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import cv2
 import numpy as np
@@ -23,23 +23,18 @@ def photo(bgr: np.ndarray, height: int = 0) -> bytes:
     return cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, 92])[1].tobytes()
 
 
-def label_layer(labels: np.ndarray, classes: Sequence[SetClass]) -> bytes:
-    """A PNG file of label values in their colours, with dark borders. `UNMARKED` is clear."""
-    outlined = labels.copy()
-    outlined[1:][labels[1:] != labels[:-1]] = OUTLINE
-    outlined[:, 1:][labels[:, 1:] != labels[:, :-1]] = OUTLINE
-    return _palette_png(outlined, classes, b"\x00\x00\x00")
+def outlined(labels: np.ndarray) -> np.ndarray:
+    """A copy with `OUTLINE` along the borders between its values."""
+    copy = labels.copy()
+    copy[1:][labels[1:] != labels[:-1]] = OUTLINE
+    copy[:, 1:][labels[:, 1:] != labels[:, :-1]] = OUTLINE
+    return copy
 
 
-def mark_layer(marks: np.ndarray, classes: Sequence[SetClass]) -> bytes:
-    """Likewise for marks, each in a white ring that shows it on labels of its own colour."""
-    ring = (cv2.erode(marks, np.ones((3, 3), np.uint8)) != UNMARKED) & (marks == UNMARKED)
-    return _palette_png(np.where(ring, np.uint8(OUTLINE), marks), classes, b"\xff\xff\xff")
-
-
-def _palette_png(values: np.ndarray, classes: Sequence[SetClass], outline: bytes) -> bytes:
+def layer(values: np.ndarray, classes: Iterable[SetClass]) -> bytes:
+    """A PNG file of label values in their colours. `OUTLINE` is black, and `UNMARKED` clear."""
     colors = b"".join(bytes.fromhex(entry.color[1:]) for entry in classes)
     image, file = Image.fromarray(values), io.BytesIO()
-    image.putpalette(colors.ljust(3 * OUTLINE, b"\0") + outline + bytes(3))
+    image.putpalette(colors.ljust(3 * 256, b"\0"))
     image.save(file, "PNG", transparency=UNMARKED, compress_level=1)
     return file.getvalue()

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import errno
+import math
 import secrets
 import socket
 import threading
+import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -15,12 +18,15 @@ from werkzeug.exceptions import HTTPException
 from werkzeug.serving import WSGIRequestHandler, make_server
 
 from . import pictures
-from .session import Session
+from .session import Ended, Session
 
 LOOPBACK, USUAL_PORT = "127.0.0.1", 8642
 HOSTS = (LOOPBACK, "localhost", "::1")  # with any port, since ssh may forward from another
 PAGE = Path(__file__).with_name("static")
 MAX_REQUEST_BYTES = 2**20
+KEY_HEADER = "Idempotency-Key"
+PORT_FILE = ".port"  # in a project's folder, until its model is written
+TAB_SECONDS = 5.0  # a tab that has not asked for so long is taken to be closed
 THUMBNAIL_HEIGHT = 144
 TYPES = {
     ".html": "text/html",
@@ -40,15 +46,21 @@ HEADERS = {
 }
 
 
-def listen(port: int | None) -> socket.socket:
-    """On this port or, given none, on the usual one if it is free and else on any."""
-    try:
-        return socket.create_server((LOOPBACK, USUAL_PORT if port is None else port))
-    except OSError as error:
-        if port is None and error.errno == errno.EADDRINUSE:
-            return listen(0)
-        cause = "it is in use" if error.errno == errno.EADDRINUSE else error.strerror
-        raise ValueError(f"cannot listen on port {port or USUAL_PORT}: {cause}") from None
+def listen(port: int | None, folder: Path | None = None) -> socket.socket:
+    """On this port or, given none, on the first that is free of the folder's last, the usual, any.
+
+    A browser keeps unsaved edits for the port that they were made on.
+    """
+    wanted = [USUAL_PORT, 0] if port is None else [port]
+    if port is None and folder:
+        with suppress(OSError, ValueError):
+            wanted.insert(0, int((folder / PORT_FILE).read_bytes()) % 2**16)
+    for candidate in wanted:
+        try:
+            return socket.create_server((LOOPBACK, candidate))
+        except OSError as error:
+            cause = "it is in use" if error.errno == errno.EADDRINUSE else error.strerror
+    raise ValueError(f"cannot listen on port {port or USUAL_PORT}: {cause}")
 
 
 class PageServer:
@@ -56,18 +68,32 @@ class PageServer:
 
     Attributes:
         url: The page's address, with its token.
-        finished: Set once the model is written and the page has been told.
     """
 
-    def __init__(self, session: Session, listener: socket.socket):
+    def __init__(self, session: Session, listener: socket.socket, folder: Path):
+        """`folder` is the project's."""
         token, self.port = secrets.token_hex(16), listener.getsockname()[1]
-        self.url, self.finished = f"http://{LOOPBACK}:{self.port}/{token}/", threading.Event()
+        self.url, self._port_file = f"http://{LOOPBACK}:{self.port}/{token}/", folder / PORT_FILE
+        self._port_file.write_bytes(b"%d" % self.port)
+        self._session = session
+        self._uninformed: dict[str, float] = {}  # when each tab last heard of an unfinished project
         app = Flask(__name__, static_folder=None)
         app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
         _add_guards(app, token)
-        _add_routes(app, f"/{token}", session, self.finished)
+        _add_routes(app, f"/{token}", session, self._uninformed)
         self._server = make_server(LOOPBACK, self.port, app, True, 1, _Quiet, fd=listener.fileno())
         threading.Thread(target=self._server.serve_forever, args=[0.1], daemon=True).start()
+
+    def wait(self) -> None:
+        """Until the model is written, and every open tab has heard of it."""
+        while not self._session.result:
+            time.sleep(0.1)
+        self._port_file.unlink(missing_ok=True)
+        end = time.monotonic() + TAB_SECONDS
+        while (now := time.monotonic()) < end and any(
+            now - asked < TAB_SECONDS for asked in list(self._uninformed.values())
+        ):
+            time.sleep(0.1)
 
     def close(self) -> None:
         self._server.shutdown()
@@ -106,12 +132,14 @@ def _add_guards(app: Flask, token: str) -> None:
 
     @app.errorhandler(ValueError)
     @app.errorhandler(OSError)
+    @app.errorhandler(Ended)
     def failed(error: Exception) -> Response:
         text = str(error).encode(errors="replace")
-        return Response(text, 400 if isinstance(error, ValueError) else 500, mimetype="text/plain")
+        status = 400 if isinstance(error, ValueError) else 503  # after which the page tries again
+        return Response(text, status, mimetype="text/plain")
 
 
-def _add_routes(app: Flask, root: str, session: Session, finished: threading.Event) -> None:
+def _add_routes(app: Flask, root: str, session: Session, uninformed: dict[str, float]) -> None:
     frame, place = f"{root}/frames/<int:frame>", f"{root}/recordings/<int:recording>/<int:position>"
 
     @app.before_request
@@ -125,17 +153,25 @@ def _add_routes(app: Flask, root: str, session: Session, finished: threading.Eve
     def page(name: str = "index.html") -> Response:
         return send_from_directory(PAGE, name, mimetype=TYPES.get(Path(name).suffix))
 
+    def summary(**answer: Any) -> Response:
+        tab, content = request.headers.get("Tab", "")[:40], session.summary()
+        response = jsonify(content | {"answer": answer} if answer else content)
+        if content["finished"]:
+            response.call_on_close(lambda: uninformed.pop(tab, None))
+        elif tab:
+            uninformed[tab] = time.monotonic()
+        return response
+
     @app.get(f"{root}/project")
     def project() -> Response:
-        return jsonify(session.summary())
+        return summary()
 
     @app.post(f"{root}/edits")
     def edit() -> Response:
         try:
-            session.edit(request.get_json())
+            return summary(**session.edit(request.get_json(), request.headers.get(KEY_HEADER)))
         except RecursionError:
             abort(400, "that is no edit")
-        return project()
 
     @app.get(f"{root}/advice")
     def advice() -> Response:
@@ -169,11 +205,15 @@ def _add_routes(app: Flask, root: str, session: Session, finished: threading.Eve
 
     @app.post(f"{place}/add")
     def add_frame(recording: int, position: int) -> Response:
-        added = session.add_frame(recording, position)
-        return jsonify(session.summary() | {"added": added})
+        return summary(**session.add_frame(recording, position, request.headers.get(KEY_HEADER)))
 
     @app.post(f"{root}/finish")
     def finish() -> Response:
-        response = jsonify(commands=session.finish())
-        response.call_on_close(finished.set)
-        return response
+        tab = request.headers.get("Tab", "")[:40]
+        uninformed[tab] = math.inf  # however long it takes
+        try:
+            session.finish()
+        except BaseException:
+            uninformed.pop(tab, None)
+            raise
+        return summary()

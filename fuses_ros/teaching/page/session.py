@@ -5,203 +5,249 @@ The page sees every frame upright, and a project keeps it as the camera gave it.
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
-from ...vision.rotation import mounted_shape, upright
-from ..fit.learner import Learner
+from ...vision.rotation import upright
 from ..fit.marks import FEW_MARKS, UNMARKED
-from ..model_folder import write_model
-from ..project.colors import new_color
-from ..project.edits import RemoveClass, SetClass, Stroke, Undo, class_name, parse_edit
-from ..project.folder import Project, stored_size
-from ..project.recordings import Recording, recording_name
-from ..project.state import State
+from ..handover import Handover, hand_over
+from ..parameters import PARAMETERS
+from ..project.edits import Edit, Redo, SetClass, SetRecording, Undo
+from ..project.folder import Project
+from ..project.history import Entry, History
+from ..project.journal import checked_key
+from ..project.recordings import Recording
+from ..project.state import required
+from ..project.strokes import painted
+from ..project.wording import step_frame, step_words
+from ..robot import follow_own_file
 from . import pictures
+from .follower import Follower
+from .requests import requested_edit
+from .summary import Summaries
+
+RINGS = 5  # places to mark next, the best first
+
+Answer = dict[str, Any]
 
 
-def upright_shape(state: State, frame: int) -> tuple[int, int]:
-    """The height and width of a frame as the page and the learner see it."""
-    entry = state.frames[frame]
-    return mounted_shape((entry.height, entry.width), -state.rotate_of(frame))
+class Ended(Exception):
+    """The session takes no more edits."""
 
 
 class Session:
     """Any thread may call it. An edit is saved at once, and never waits for a fit.
 
     Args:
-        settings: Those for the model's parameter file, besides what the project knows.
+        threads: For the backbone. 0: one for each usable core.
+        notes: What the command changed or left out as it started.
 
     Attributes:
-        commands: Those that use the model, once `finish` has written it.
+        result: What `finish` gave, once it has written the model.
     """
 
-    def __init__(self, project: Project, learner: Learner, settings: Mapping[str, Any]):
-        self._project, self._learner, self._settings = project, learner, settings
-        self._editing, self._learning, self._reading = (threading.Lock() for _ in range(3))
-        self._learned: list[Any] = []  # for each frame, what its marks were made of at the last fit
-        self._opened: dict[int, Recording] = {}
-        self.commands: list[str] = []
-        self.image = functools.lru_cache(16)(self._image)
-        self._recorded = functools.lru_cache(2)(self._read)
-        frames = range(len(project.state.frames))
-        for frame in tqdm(frames, "running the backbone", unit="frame", leave=False, disable=None):
-            learner.add(self.image(frame))
-        self._fit()
-        learner.warm_up()
+    def __init__(self, project: Project, threads: int = 0, notes: Sequence[str] = ()):
+        self._project, self._notes = project, list(notes)
+        self._follower, self._summaries = Follower(project, threads), Summaries(project)
+        # A thread that needs two of these takes them in this order.
+        self._learning, self._editing, self._reading = (threading.Lock() for _ in range(3))
+        self._answers: dict[str, Answer | ValueError] = {}  # by their requests' keys
+        self._file_time, self._file_faults = 0, list[str]()  # of the parameter file
+        self._is_closed = False
+        self.result: Handover | None = None
+        self._stored = functools.lru_cache(16)(lambda id, _: self._read_stored(id))
+        self._opened = functools.lru_cache(8)(lambda id, _: self._open(id))
+        self._recorded = functools.lru_cache(2)(lambda id, at, _: self._read_recorded(id, at))
+        self._follower.update(with_progress=True)
+        self._follower.learner.warm_up()
 
-    def summary(self) -> dict[str, Any]:
-        """The project, for the page."""
-        state = self._project.state
-        frames = [
-            {"id": frame.id, "recording": frame.recording, "position": frame.position}
-            | dict(zip(("height", "width"), upright_shape(state, frame.id), strict=True))
-            | {"strokes": sum(stroke.class_id is not None for stroke in strokes)}
-            for frame, strokes in zip(state.frames, state.strokes(), strict=True)
-        ]
-        last = state.history[-1] if state.history else None
-        return {
-            "name": self._project.output.resolve().name.encode(errors="replace").decode(),
-            "revision": state.revision,
-            "classes": [dataclasses.asdict(entry) for entry in state.classes],
-            "frames": frames,
-            "recordings": list(map(recording_name, state.recordings)),
-            "undo": last and {"frame": last.frame if isinstance(last, Stroke) else None},
-        }
+    def close(self) -> None:
+        """Wait for what is being written, and write nothing more."""
+        with self._editing:
+            self._is_closed = True
+
+    def summary(self) -> Answer:
+        self._follow_file()
+        summary = self._summaries(self._project.history)
+        summary["warnings"] += self._file_faults + self._follower.warnings
+        return summary | {"notes": self._notes, "finished": self.result and self.result._asdict()}
 
     def has(self, kind: str, id: int) -> bool:
         """Whether the project has a "frame" or a "recording" with this id."""
         state = self._project.state
-        return id < len(state.frames if kind == "frame" else state.recordings)
+        return id in (state.frames if kind == "frame" else state.recordings)
 
-    def edit(self, value: Any) -> None:
-        """Save an edit from the page. A new class comes with its name alone."""
-        with self._editing:
-            state = self._project.state
-            if isinstance(value, dict) and value.get("edit") == "class" and "id" not in value:
-                color = new_color(class_name(value.get("name")), {c.color for c in state.classes})
-                value = {"id": state.next_class_id, "color": color} | value
-            edit = parse_edit(value)
-            if not isinstance(edit, SetClass | RemoveClass | Stroke | Undo):
-                raise ValueError("the page edits only classes and marks")
-            if isinstance(edit, Stroke) and edit.frame < len(state.frames):
-                edit = _as_mounted(edit, state)
-            self._project.edit(edit)
+    def edit(self, value: Any, key: str | None = None) -> Answer:
+        """Save an edit from the page, and say what it did. No two with one `key` are saved."""
+        return self._once(key, lambda: self._edit(value, key))
 
-    def add_frame(self, recording: int, position: int) -> int:
-        """Make a recording's frame one of the project's, unless it is, and return its id."""
-        bgr, project = self._recorded(recording, position), self._project
-        with self._editing:
-            frames = project.state.frames
-            for frame in frames:
-                # The position alone is not enough: a folder may have gained images since.
+    def add_frame(self, recording: int, position: int, key: str | None = None) -> Answer:
+        """Make a recording's frame one of the project's, unless it is. Its id is `frame`."""
+        bgr, project = self._recorded_image(recording, position), self._project
+
+        def add() -> Answer:
+            for frame in map(project.state.frames.__getitem__, project.frames(project.state)):
                 at_place = (frame.recording, frame.position) == (recording, position)
-                if at_place and np.array_equal(project.image(frame.id), bgr):
-                    return frame.id
-            project.edit(project.store_frame(len(frames), recording, position, bgr))
-            return len(frames)
+                if at_place and np.array_equal(project.image(frame), bgr):
+                    return {"frame": frame.id}
+            return {"frame": project.add_frame(recording, position, bgr, key)}
+
+        return self._once(key, add)
+
+    def image(self, frame: int) -> np.ndarray:
+        state = self._project.state
+        required(state.frames, frame, "frame")
+        return self._stored(frame, state.rotate_of(frame))
 
     def marks(self, frame: int) -> bytes:
-        state = self._project.state
-        return pictures.mark_layer(_upright_marks(state, frame), state.classes)
+        history = self._project.history
+        return pictures.layer(_upright_marks(history, frame), history.state.classes.values())
 
     def overlay(self, frame: int) -> bytes:
         """The labels that the robot would get, except that marked pixels keep their marks."""
-        bgr = self.image(frame)
         with self._learning:
-            state = self._fit()
-            labels = self._labels(bgr, frame)
-        marks = _upright_marks(state, frame)
-        return pictures.label_layer(np.where(marks == UNMARKED, labels, marks), state.classes)
+            history = self._follower.update()
+            marks, state = _upright_marks(history, frame), history.state
+            labels = self._follower.labels(self._stored(frame, state.rotate_of(frame)), frame)
+        shown = np.where(marks == UNMARKED, pictures.outlined(labels), marks)
+        return pictures.layer(shown, state.classes.values())
 
-    def advice(self) -> dict[str, Any]:
-        """The ids of the classes that have no marks and too few, and the place to mark next."""
+    def advice(self) -> Answer:
+        """The ids of the classes that have no marks and too few, and the places to mark next."""
         with self._learning:
-            classes = self._fit().classes
-            weights = self._learner.weight_by_class(len(classes))
-            place = self._learner.most_doubtful() if self._learner.head else None
+            ids = list(self._follower.update().state.classes)
+            learner, frames = self._follower.learner, self._follower.frames
+            weights = learner.weight_by_class(len(ids))
+            places = learner.doubtful_places(RINGS) if learner.head else []
+            rings = [place._replace(frame=frames[place.frame])._asdict() for place in places]
         return {
-            "unmarked": [classes[n].id for n in np.flatnonzero(weights == 0)],
-            "few": [classes[n].id for n in np.flatnonzero((weights > 0) & (weights < FEW_MARKS))],
-            "next": place and place._asdict(),
+            "unmarked": [ids[n] for n in np.flatnonzero(weights == 0)],
+            "few": [ids[n] for n in np.flatnonzero((weights > 0) & (weights < FEW_MARKS))],
+            "rings": rings,
         }
 
     def frame_count(self, recording: int) -> int:
         with self._reading:
-            return self._open(recording).count
+            return self._opened(recording, repr(self._entry(recording))).count
 
     def preview_image(self, recording: int, position: int) -> np.ndarray:
-        bgr = self._recorded(recording, position)
-        return upright(bgr, self._project.state.recordings[recording].rotate)
+        return upright(self._recorded_image(recording, position), self._entry(recording).rotate)
 
     def preview_overlay(self, recording: int, position: int) -> bytes:
         bgr = self.preview_image(recording, position)
         with self._learning:
-            state = self._fit()
-            return pictures.label_layer(self._labels(bgr, None), state.classes)
+            classes = self._follower.update().state.classes
+            return pictures.layer(pictures.outlined(self._follower.labels(bgr)), classes.values())
 
-    def finish(self) -> list[str]:
-        """Write the model, and return the commands that use it."""
-        with self._learning:
-            state = self._fit()
-            if not self._learner.head:
+    def finish(self) -> Handover:
+        """Write the model. A second call waits for the first, and gives the same."""
+        with self._learning, self._editing:
+            if self.result:
+                return self.result
+            self._require_open()
+            follow_own_file(self._project, self._notes.append)
+            history, learner = self._follower.update(), self._follower.learner
+            if not learner.head:
                 raise ValueError("mark at least two classes first")
-            drivable = [entry.name for entry in state.classes if entry.drivable]
-            last = state.recordings[-1]
-            taught = {"drivable_classes": drivable, "rotate": last.rotate or None, **last.camera}
-            self._project.export_labels(state)
-            self.commands = write_model(
-                self._project.output, self._learner, state.classes, {**self._settings, **taught}
-            )
-        return self.commands
+            self._project.export_labels(history)
+            commands, warnings = hand_over(self._project, learner, history.state.classes.values())
+            self.result = Handover(commands, warnings + self._follower.warnings)
+            return self.result
 
-    def _image(self, frame: int) -> np.ndarray:
-        return upright(self._project.image(frame), self._project.state.rotate_of(frame))
+    def _require_open(self) -> None:
+        if self._is_closed or self.result:
+            raise Ended("fuses teach has ended")
+
+    def _once(self, key: str | None, save: Callable[[], Answer]) -> Answer:
+        """A request that comes again, since its answer was lost, gets the same answer."""
+        with self._editing:
+            if key in self._answers:
+                answer = self._answers[key]
+            elif checked_key(key) in self._project.history.keys:  # an earlier run saved it
+                answer = {}
+            else:
+                self._require_open()
+                try:
+                    answer = save()
+                except ValueError as refusal:
+                    answer = refusal
+                if key:
+                    self._answers[key] = answer
+        if isinstance(answer, ValueError):
+            raise ValueError(str(answer))
+        return answer
+
+    def _edit(self, value: Any, key: str | None) -> Answer:
+        project, before = self._project, self._project.history
+        edit = requested_edit(value, before)
+        self._require_a_frame_after(edit)
+        project.edit(edit, key=key)
+        step = before.done[-1] if isinstance(edit, Undo) else project.history.done[-1]
+        answer: Answer = {"did": step_words(step)}
+        if isinstance(edit, Undo | Redo):
+            answer["frame"] = step_frame(step)
+        if isinstance(edit, SetClass):
+            answer["class_id"] = edit.id
+        return answer
+
+    def _require_a_frame_after(self, edit: Edit) -> None:
+        trial = self._project.history.copy()
+        trial.apply(Entry(edit))
+        if self._project.frames(trial.state):
+            return
+        if isinstance(edit, Undo):
+            raise ValueError("there is nothing to undo")
+        raise ValueError(
+            "a project needs a frame. Add another first, or give the command another recording"
+        )
+
+    def _follow_file(self) -> None:
+        """Take a change to the parameter file, unless an edit or Finish is under way."""
+        try:
+            time = (self._project.output / PARAMETERS).stat().st_mtime_ns
+        except OSError:
+            time = 0
+        if time == self._file_time or not self._editing.acquire(blocking=False):
+            return
+        try:
+            self._file_time, self._file_faults = time, []
+            if not self._is_closed and not self.result:
+                follow_own_file(self._project, self._notes.append)
+        except (ValueError, OSError) as error:
+            self._file_faults = [str(error)]
+        finally:
+            self._editing.release()
+
+    def _entry(self, recording: int) -> SetRecording:
+        return required(self._project.state.recordings, recording, "recording")
+
+    def _recorded_image(self, recording: int, position: int) -> np.ndarray:
+        return self._recorded(recording, position, repr(self._entry(recording)))
+
+    def _read_recorded(self, recording: int, position: int) -> np.ndarray:
+        with self._reading:
+            return self._opened(recording, repr(self._entry(recording))).frame(position)
 
     def _open(self, recording: int) -> Recording:
-        if recording not in self._opened:
-            self._opened[recording] = Recording(self._project.state.recordings[recording])
-        return self._opened[recording]
+        opened = Recording(entry := self._entry(recording))
+        if entry.content and entry.content != opened.fingerprint():
+            raise ValueError(
+                f"{entry.paths[0]}: is now another recording. Give the command that one, or the "
+                "place to which the old one has moved"
+            )
+        return opened
 
-    def _read(self, recording: int, position: int) -> np.ndarray:
-        with self._reading:
-            return stored_size(self._open(recording).frame(position))
-
-    def _labels(self, bgr: np.ndarray, frame: int | None) -> np.ndarray:
-        if not self._learner.head:
-            return np.full(bgr.shape[:2], UNMARKED, np.uint8)
-        return self._learner.labels(bgr, frame)
-
-    def _fit(self) -> State:
-        """Bring the learner up to the project's newest state, and return that."""
-        state, learner = self._project.state, self._learner
-        for frame in range(len(learner), len(state.frames)):
-            learner.add(self.image(frame))
-        ids = [entry.id for entry in state.classes]
-        current = [(ids, strokes) for strokes in state.strokes()]
-        if current != self._learned:
-            for frame, sources in enumerate(current):
-                if self._learned[frame : frame + 1] != [sources]:
-                    learner.mark(frame, _upright_marks(state, frame))
-            learner.fit(len(ids))
-            self._learned = current
-        return state
+    def _read_stored(self, frame: int) -> np.ndarray:
+        state = self._project.state
+        bgr = self._project.image(required(state.frames, frame, "frame"))
+        return upright(bgr, state.rotate_of(frame))
 
 
-def _upright_marks(state: State, frame: int) -> np.ndarray:
-    return upright(state.marks(frame), state.rotate_of(frame))
-
-
-def _as_mounted(stroke: Stroke, state: State) -> Stroke:
-    """A stroke on an upright frame, in the pixels of the stored one."""
-    points, (height, width) = stroke.points, upright_shape(state, stroke.frame)
-    for _ in range(state.rotate_of(stroke.frame) // 90):  # each a quarter turn anticlockwise
-        points = tuple((y, round(width - 1 - x, 1)) for x, y in points)
-        height, width = width, height
-    return dataclasses.replace(stroke, points=points)
+def _upright_marks(history: History, frame: int) -> np.ndarray:
+    state = history.state
+    required(state.frames, frame, "frame")
+    return upright(painted(state, frame, history.strokes()[frame]).image, state.rotate_of(frame))

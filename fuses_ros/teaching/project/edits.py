@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any
 
-from ..._support.declaration import checked
+from ..._support.declaration import checked, declared
 from ..._support.yaml_file import match
-from ...settings import SensorSettings
+from ...settings import MapNodeSettings, NodeSettings, SensorSettings, Settings, ground_costs
 from ..backbone.features import PATCHES
 from ..backbone.weights import DEFAULT_BACKBONE
 
@@ -17,6 +17,9 @@ MAX_NAME_LENGTH = 60
 MAX_SIDE = 1280  # of a stored frame, in pixels
 MAX_POINTS = 10_000  # of a stroke
 CAMERA_SETTINGS = ("encoding", "mono16_min", "mono16_max")
+# All that a parameter file can say to the segmentation node and to the map node, but the model.
+ROBOT_SETTINGS = declared(Settings) | declared(NodeSettings) | declared(MapNodeSettings)
+del ROBOT_SETTINGS["model"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,13 @@ class SetModel:
 
 
 @dataclass(frozen=True)
+class SetSettings:
+    """Changes some of the `ROBOT_SETTINGS`. None removes one."""
+
+    values: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class SetRecording:
     """Adds a recording, or changes how one is read."""
 
@@ -37,6 +47,14 @@ class SetRecording:
     topic: str | None = None
     rotate: int = 0  # degrees clockwise, by which its frames stand upright
     camera: dict[str, Any] = field(default_factory=dict)  # any of the `CAMERA_SETTINGS`
+    content: str | None = None  # its `fingerprint`, which version 1 did not keep
+
+
+@dataclass(frozen=True)
+class RemoveRecording:
+    """With its frames and their marks."""
+
+    id: int
 
 
 @dataclass(frozen=True)
@@ -49,13 +67,25 @@ class AddFrame:
 
 
 @dataclass(frozen=True)
+class RemoveFrame:
+    id: int
+
+
+@dataclass(frozen=True)
 class SetClass:
     """Adds a class, or changes one."""
 
     id: int
     name: str
     color: str  # #rrggbb
-    drivable: bool = False
+
+
+@dataclass(frozen=True)
+class SetCost:
+    """Says what a class is to the map."""
+
+    id: int
+    cost: int | None  # of ground, from 0 (drivable) to 100 (forbidden); None for what stands
 
 
 @dataclass(frozen=True)
@@ -70,31 +100,62 @@ class Stroke:
     frame: int
     class_id: int | None  # None erases
     radius: float
-    points: tuple[
-        tuple[float, float], ...
-    ]  # x and y in the stored image; (0, 0) is a pixel's centre
+    points: tuple[tuple[float, float], ...]  # x and y in the stored image, from a pixel's centre
+    coarse: bool = False  # drawn as version 1 drew it, up to two pixels wider
 
 
 @dataclass(frozen=True)
 class Undo:
-    """Takes back the last `Stroke` or `RemoveClass` that still stands."""
+    """Takes back the last step that stands."""
 
 
-Edit = SetModel | SetRecording | AddFrame | SetClass | RemoveClass | Stroke | Undo
+@dataclass(frozen=True)
+class Redo:
+    """Brings back the last step that was undone."""
+
+
+@dataclass(frozen=True)
+class SawFile:
+    """Notes what a parameter file holds, so that only its later changes count. It is no step."""
+
+    file: str
+    values: dict[str, Any]
+
+
+Change = (
+    SetModel
+    | SetSettings
+    | SetRecording
+    | RemoveRecording
+    | AddFrame
+    | RemoveFrame
+    | SetClass
+    | SetCost
+    | RemoveClass
+    | Stroke
+)
+Edit = Change | Undo | Redo | SawFile
 KINDS: dict[str, type[Edit]] = {
     "model": SetModel,
+    "settings": SetSettings,
     "recording": SetRecording,
+    "remove_recording": RemoveRecording,
     "frame": AddFrame,
+    "remove_frame": RemoveFrame,
     "class": SetClass,
+    "cost": SetCost,
     "remove_class": RemoveClass,
     "stroke": Stroke,
     "undo": Undo,
+    "redo": Redo,
+    "saw": SawFile,
 }
 
 
 def as_object(edit: Edit) -> dict[str, Any]:
     kind = next(name for name, kind in KINDS.items() if isinstance(edit, kind))
-    return {"edit": kind, **asdict(edit)}
+    keys = {key: value for key, value in vars(edit).items() if key != "coarse" or value}
+    return {"edit": kind, **keys}
 
 
 def parse_edit(value: Any) -> Edit:
@@ -121,6 +182,17 @@ def class_name(text: Any) -> str:
     ):
         raise ValueError(f"a class's name is from 1 to {MAX_NAME_LENGTH} printable characters")
     return name
+
+
+def checked_settings(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Some of the `ROBOT_SETTINGS`, under their declared names and in their types, or None."""
+    names = (match(name, ROBOT_SETTINGS, "setting") for name in given)
+    values: dict[str, Any] = {
+        name: None if value is None else ROBOT_SETTINGS[name].check(value)
+        for name, value in zip(names, given.values(), strict=True)
+    }
+    ground_costs(values.get("ground_costs") or ())
+    return values
 
 
 def _whole(lowest: int, highest: int) -> Callable[[str, Any], int]:
@@ -181,21 +253,31 @@ def _camera(key: str, value: Any) -> dict[str, Any]:
     return checked(SensorSettings, value)
 
 
+def _settings(key: str, value: Any) -> dict[str, Any]:
+    return checked_settings(_of_type(dict, "an object of settings")(key, value))
+
+
+def _or_null(parse: Callable[[str, Any], Any]) -> Callable[[str, Any], Any]:
+    return lambda key, value: None if value is None else parse(key, value)
+
+
 _number = _whole(0, 2**31)
 _text = _of_type(str, "text")
 _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("id", "recording", "position", "frame"), _number),
     **dict.fromkeys(("width", "height"), _whole(1, MAX_SIDE)),
     "paths": _paths,
-    "topic": lambda key, value: None if value is None else _text(key, value),
+    **dict.fromkeys(("topic", "content"), _or_null(_text)),
+    "values": _settings,
+    "cost": _or_null(_whole(0, 100)),
     "rotate": _rotate,
     "camera": _camera,
     "name": lambda _, value: class_name(value),
     "color": _color,
-    **dict.fromkeys(("drivable", "float32"), _of_type(bool, "true or false")),
-    "backbone": _text,
+    **dict.fromkeys(("coarse", "float32"), _of_type(bool, "true or false")),
+    **dict.fromkeys(("backbone", "file"), _text),
     "size": lambda key, value: match(value, PATCHES, key),
-    "class_id": lambda key, value: None if value is None else _number(key, value),
+    "class_id": _or_null(_number),
     "radius": lambda key, value: _pixels(key, value, 0),
     "points": _points,
 }

@@ -1,122 +1,122 @@
-"""What a sequence of edits adds up to: recordings, frames, classes and marks."""
+"""A project at one moment, but for its strokes: recordings, frames, classes and settings."""
 
 from __future__ import annotations
 
-import copy
-
-import cv2
-import numpy as np
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 from ..._support.yaml_file import plain
-from ..fit.marks import MAX_CLASSES, MAX_FRAMES, UNMARKED
-from .edits import AddFrame, Edit, RemoveClass, SetClass, SetModel, SetRecording, Stroke, Undo
+from ...vision.rotation import mounted_shape
+from ..fit.marks import MAX_CLASSES, MAX_FRAMES
+from .class_lists import ClassLists
+from .edits import (
+    AddFrame,
+    Change,
+    RemoveClass,
+    RemoveFrame,
+    RemoveRecording,
+    SetClass,
+    SetCost,
+    SetModel,
+    SetRecording,
+    SetSettings,
+    Stroke,
+)
+
+MAX_RECORDINGS = 100
+
+Entry = TypeVar("Entry", SetRecording, AddFrame, SetClass)
 
 
+@dataclass(frozen=True)
 class State:
-    """Recordings, frames and classes each have ids that count from 0, and are never used again.
+    """Recordings, frames and classes are each by their ids, in ascending order."""
 
-    Attributes:
-        history: The strokes and the removals of classes that have not been undone, oldest first.
-        revision: The number of edits so far.
-    """
-
-    def __init__(self) -> None:
-        self.model = SetModel()
-        self.recordings: list[SetRecording] = []
-        self.frames: list[AddFrame] = []
-        self.history: list[Stroke | RemoveClass] = []
-        self.revision = 0
-        self._classes: list[SetClass] = []  # the removed ones too
-        self._removed: set[int] = set()
+    model: SetModel = field(default_factory=SetModel)
+    settings: Mapping[str, Any] = field(default_factory=dict)  # the robot's
+    recordings: Mapping[int, SetRecording] = field(default_factory=dict)
+    frames: Mapping[int, AddFrame] = field(default_factory=dict)
+    classes: Mapping[int, SetClass] = field(default_factory=dict)  # label values are in this order
 
     @property
-    def classes(self) -> list[SetClass]:
-        """In the order of their label values."""
-        return [entry for entry in self._classes if entry.id not in self._removed]
+    def class_lists(self) -> ClassLists:
+        return ClassLists(self.settings, [entry.name for entry in self.classes.values()])
 
     @property
-    def next_class_id(self) -> int:
-        return len(self._classes)
+    def rotate(self) -> int:
+        """Of the robot's camera, from 0 to 270."""
+        return self.settings.get("rotate", 0) % 360
 
-    def copy(self) -> State:
-        other = State()
-        vars(other).update({name: copy.copy(value) for name, value in vars(self).items()})
-        return other
-
-    def apply(self, edit: Edit) -> None:
-        """A ValueError says why an edit is not possible."""
-        match edit:
-            case SetModel():
-                self.model = edit
-            case SetRecording():
-                _put(self.recordings, edit, "recording")
-            case AddFrame():
-                _require(edit.recording < len(self.recordings), "recording", edit.recording)
-                if edit.id != len(self.frames):
-                    raise ValueError(f"the next frame's id is {len(self.frames)}, not {edit.id}")
-                if edit.id >= MAX_FRAMES:
-                    raise ValueError(f"a project holds at most {MAX_FRAMES} frames")
-                self.frames.append(edit)
-            case SetClass():
-                _require(edit.id not in self._removed, "class", edit.id)
-                self._check_room_for(edit)
-                _put(self._classes, edit, "class")
-            case RemoveClass():
-                self._require_class(edit.id)
-                self._removed.add(edit.id)
-                self.history.append(edit)
-            case Stroke():
-                _require(edit.frame < len(self.frames), "frame", edit.frame)
-                if edit.class_id is not None:
-                    self._require_class(edit.class_id)
-                self.history.append(edit)
-            case Undo():
-                if not self.history:
-                    raise ValueError("there is nothing to undo")
-                if isinstance(last := self.history[-1], RemoveClass):
-                    self._check_room_for(self._classes[last.id], "; rename it, and undo again")
-                    self._removed.remove(last.id)
-                self.history.pop()
-        self.revision += 1
+    def robots_recordings(self) -> list[SetRecording]:
+        """Those that are turned as the robot's camera is, and so are taken to be from it."""
+        return [entry for entry in self.recordings.values() if entry.rotate == self.rotate]
 
     def rotate_of(self, frame: int) -> int:
         return self.recordings[self.frames[frame].recording].rotate
 
-    def strokes(self) -> list[list[Stroke]]:
-        """Those of each frame, oldest first, without those of removed classes."""
-        found: list[list[Stroke]] = [[] for _ in self.frames]
-        for edit in self.history:
-            if isinstance(edit, Stroke) and edit.class_id not in self._removed:
-                found[edit.frame].append(edit)
-        return found
+    def upright_shape(self, frame: int) -> tuple[int, int]:
+        """The height and width of a frame as the page and the learner see it."""
+        entry = self.frames[frame]
+        return mounted_shape((entry.height, entry.width), -self.rotate_of(frame))
 
-    def marks(self, frame: int) -> np.ndarray:
-        """(height, width) uint8, as the image is stored: label values, and `UNMARKED`."""
-        image = np.full((self.frames[frame].height, self.frames[frame].width), UNMARKED, np.uint8)
-        values = {entry.id: value for value, entry in enumerate(self.classes)}
-        for stroke in self.strokes()[frame]:
-            value = UNMARKED if stroke.class_id is None else values[stroke.class_id]
-            line = np.rint([stroke.points[0], *stroke.points]).astype(np.int32)
-            cv2.polylines(image, [line], False, [value], max(round(2 * stroke.radius), 1))
-        return image
+    def after(self, edit: Change) -> State:
+        """The state that an edit leads to, or a ValueError that says why it is not possible."""
+        match edit:
+            case SetModel():
+                return replace(self, model=edit)
+            case SetSettings():
+                return replace(self, settings=self.class_lists.updated(edit.values))
+            case SetRecording():
+                recordings = _with(self.recordings, edit, MAX_RECORDINGS, "recordings")
+                return replace(self, recordings=recordings)
+            case RemoveRecording():
+                frames = {id: f for id, f in self.frames.items() if f.recording != edit.id}
+                recordings = _without(self.recordings, edit.id, "recording")
+                return replace(self, recordings=recordings, frames=frames)
+            case AddFrame():
+                required(self.recordings, edit.recording, "recording")
+                return replace(self, frames=_with(self.frames, edit, MAX_FRAMES, "frames"))
+            case RemoveFrame():
+                return replace(self, frames=_without(self.frames, edit.id, "frame"))
+            case SetClass():
+                return self._with_class(edit)
+            case SetCost():
+                name = required(self.classes, edit.id, "class").name
+                return replace(self, settings=self.class_lists.with_cost(name, edit.cost))
+            case RemoveClass():
+                classes = _without(self.classes, edit.id, "class")
+                settings = self.class_lists.renamed(self.classes[edit.id].name, None)
+                return replace(self, classes=classes, settings=settings)
+            case Stroke():
+                required(self.frames, edit.frame, "frame")
+                if edit.class_id is not None:
+                    required(self.classes, edit.class_id, "class")
+                return self
 
-    def _require_class(self, id: int) -> None:
-        _require(id < len(self._classes) and id not in self._removed, "class", id)
-
-    def _check_room_for(self, new: SetClass, cure: str = "") -> None:
-        others = [entry.name for entry in self.classes if entry.id != new.id]
-        if len(others) >= MAX_CLASSES:
-            raise ValueError(f"a model has at most {MAX_CLASSES} classes")
-        if alike := [name for name in others if plain(name) == plain(new.name)]:
-            raise ValueError(f"there is a class named {alike[0]} already{cure}")
-
-
-def _require(exists: bool, kind: str, id: int) -> None:
-    if not exists:
-        raise ValueError(f"there is no {kind} with the id {id}")
+    def _with_class(self, new: SetClass) -> State:
+        spelling = plain(new.name)
+        for other in self.classes.values():
+            if other.id != new.id and plain(other.name) == spelling:
+                raise ValueError(f"there is a class named {other.name} already")
+        old = self.classes.get(new.id)
+        settings = self.class_lists.renamed(old.name, new.name) if old else self.settings
+        classes = _with(self.classes, new, MAX_CLASSES, "classes")
+        return replace(self, classes=classes, settings=settings)
 
 
-def _put(entries: list, entry: SetRecording | SetClass, kind: str) -> None:
-    """Replace the entry that has this id, or add the next."""
-    _require(entry.id <= len(entries), kind, entry.id)
-    entries[entry.id : entry.id + 1] = [entry]
+def required(entries: Mapping[int, Entry], id: Any, kind: str) -> Entry:
+    if type(id) is not int or id not in entries:
+        raise ValueError(f"there is no {kind} with the id {id!r:.20}")
+    return entries[id]
+
+
+def _with(entries: Mapping[int, Entry], entry: Entry, most: int, kinds: str) -> dict[int, Entry]:
+    if entry.id not in entries and len(entries) >= most:
+        raise ValueError(f"a project holds at most {most} {kinds}")
+    return dict(sorted({**entries, entry.id: entry}.items()))
+
+
+def _without(entries: Mapping[int, Entry], id: int, kind: str) -> dict[int, Entry]:
+    required(entries, id, kind)
+    return {other: entry for other, entry in entries.items() if other != id}

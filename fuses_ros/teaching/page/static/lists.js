@@ -1,6 +1,24 @@
-// The list of classes and the strip of frames. Users' text is only ever set as text.
+// The list of classes and the strip of frames.
 
-const $ = (id) => document.getElementById(id);
+import { $, element, removing } from "./dom.js";
+
+const COSTS = { stands: null, drivable: 0, costly: 60, forbidden: 100 };
+const ROLES = { pick: "Mark", color: "Colour of", name: "Name of", rename: "Rename", remove: "Remove", kind: "Kind of", cost: "Cost of" };
+
+export const kindOf = (cost) => Object.keys(COSTS).find((kind) => COSTS[kind] === cost) ?? "costly";
+
+// Keeps one child of `parent` for each item, in their order, and returns those children.
+function childrenFor(parent, items, children, make) {
+  for (const [id, child] of children) {
+    if (items.some((item) => item.id === id)) continue;
+    child.remove();
+    children.delete(id);
+  }
+  return items.map(({ id }, index) => {
+    if (!children.has(id)) children.set(id, parent.insertBefore(make(id), parent.children[index] ?? null));
+    return children.get(id);
+  });
+}
 
 export class ClassList {
   // `onEdit(edit)` saves an edit, and `onPick(id)` chooses a class to mark with.
@@ -9,51 +27,57 @@ export class ClassList {
   }
 
   show(classes, pickedId, advice) {
-    for (const [id, row] of this.rows) {
-      if (classes.some((entry) => entry.id === id)) continue;
-      row.remove();
-      this.rows.delete(id);
-    }
-    classes.forEach((entry, index) => {
-      const row = this.rows.get(entry.id) ?? this.addRow(entry.id, index);
+    childrenFor($("classes"), classes, this.rows, (id) => this.newRow(id)).forEach((row, index) => {
+      const entry = classes[index];
       const part = (name) => row.querySelector(`.${name}`);
-      if (row.ariaCurrent === "false" && entry.id === pickedId) row.scrollIntoView({ block: "nearest" });
+      if (row.ariaCurrent !== "true" && entry.id === pickedId) row.scrollIntoView({ block: "nearest" });
       row.ariaCurrent = String(entry.id === pickedId);
+      const lack = advice.unmarked.includes(entry.id) ? "no marks yet" : advice.few.includes(entry.id) ? "too few marks" : "";
+      const shown = JSON.stringify([entry, index, lack]);
+      if (row.dataset.shows === shown) return;
+      row.dataset.shows = shown;
       part("pick").firstChild.textContent = index < 10 ? (index + 1) % 10 : "";
-      if (part("name").readOnly) part("name").value = entry.name;
-      if (document.activeElement !== part("color")) part("color").value = entry.color;
-      part("drivable").checked = entry.drivable;
-      const few = advice.few.includes(entry.id) ? "too few marks" : "";
-      part("lack").textContent = advice.unmarked.includes(entry.id) ? "no marks yet" : few;
-      const roles = { pick: "Mark", color: "Colour of", name: "Name of", rename: "Rename", remove: "Remove", drivable: "Drive on" };
-      for (const [name, role] of Object.entries(roles)) part(name).ariaLabel = `${role} ${entry.name}`;
+      if (part("name").readOnly) part("name").value = part("text").dataset.name = entry.name;
+      part("color").value = entry.color;
+      row.dataset.kind = part("kind").value = entry.sky ? "sky" : kindOf(entry.cost);
+      part("kind").disabled = entry.sky;
+      part("cost").value = entry.cost;
+      part("lack").textContent = part("lack").title = lack;
+      for (const [name, role] of Object.entries(ROLES)) part(name).ariaLabel = `${role} ${entry.name}`;
     });
   }
 
-  addRow(id, index) {
+  // Each control sends its own value alone, since another tab may have changed the others.
+  newRow(id) {
     const row = $("class-row").content.firstElementChild.cloneNode(true);
-    const [name, color, drivable] = ["name", "color", "drivable"].map((part) => row.querySelector(`.${part}`));
-    const save = () => this.onEdit({ edit: "class", id, name: name.value, color: color.value, drivable: drivable.checked });
+    const [name, color, kind, cost] = ["name", "color", "kind", "cost"].map((part) => row.querySelector(`.${part}`));
+    const save = (edit) => this.onEdit({ id, ...edit });
     let before = "";
-    const rename = () => {
+    name.ondblclick = row.querySelector(".rename").onclick = () => {
+      if (!name.readOnly) return;
       [before, name.readOnly] = [name.value, false];
       name.focus();
       name.select();
     };
-    name.ondblclick = row.querySelector(".rename").onclick = rename;
+    name.oninput = () => (name.parentNode.dataset.name = name.value);
     name.onkeydown = (event) => {
-      if (event.key === "Escape" && !name.readOnly) name.value = before;
-      if (event.key === "Enter" || event.key === "Escape") name.blur();
+      if (event.key === "Escape" && !name.readOnly) name.value = name.parentNode.dataset.name = before;
+      if (event.key !== "Enter" && event.key !== "Escape") return;
+      event.preventDefault();
+      name.blur();
     };
     name.onblur = () => {
-      if (!name.readOnly && name.value !== before) save();
-      name.readOnly = true;
+      const isChanged = !name.readOnly && name.value !== before;
+      [name.readOnly, row.dataset.shows] = [true, ""];
+      if (isChanged) save({ edit: "class", name: name.value });
     };
-    color.onchange = drivable.onchange = save;
-    row.querySelector(".remove").onclick = () => this.onEdit({ edit: "remove_class", id });
-    row.onclick = (event) => event.target.closest(".remove, .drivable") || this.onPick(id);
-    $("classes").insertBefore(row, $("classes").children[index] ?? null);
-    this.rows.set(id, row);
+    color.onchange = () => save({ edit: "class", color: color.value });
+    kind.onchange = () => save({ edit: "cost", cost: COSTS[kind.value] });
+    cost.onchange = () => cost.reportValidity() && save({ edit: "cost", cost: cost.valueAsNumber });
+    cost.onkeydown = (event) => event.key === "Enter" && cost.blur();
+    cost.onblur = () => cost.validity.valid || (cost.value = JSON.parse(row.dataset.shows || "[{}]")[0].cost);
+    row.querySelector(".remove").onclick = removing(() => save({ edit: "remove_class" }));
+    row.onclick = (event) => event.target.closest(".remove, .kind, .cost") || this.onPick(id);
     return row;
   }
 }
@@ -61,29 +85,29 @@ export class ClassList {
 export class FrameStrip {
   // `onPick(id)` goes to a frame, and `onMore()` to where others can be added.
   constructor(onPick, onMore) {
-    Object.assign(this, { onPick, buttons: [] });
-    this.more = Object.assign(document.createElement("button"), { id: "more", textContent: "Add a frame", onclick: onMore });
-    $("frames").append(this.more);
+    Object.assign(this, { onPick, buttons: new Map() });
+    $("frames").append(element("button", { id: "more", textContent: "Add a frame", onclick: onMore }));
   }
 
   show(frames, shownId, doubtfulId) {
-    for (const frame of frames) {
-      const button = (this.buttons[frame.id] ??= this.addButton(frame));
-      if (button.ariaCurrent !== "true" && frame.id === shownId) button.scrollIntoView({ inline: "nearest" });
-      button.ariaCurrent = String(frame.id === shownId);
-      button.classList.toggle("doubtful", frame.id === doubtfulId);
-      button.lastChild.textContent = frame.strokes || "";
-      button.title = `Frame ${frame.position + 1}. Marks: ${frame.strokes}`;
-    }
+    childrenFor($("frames"), frames, this.buttons, (id) => this.newButton(id)).forEach((button, index) => {
+      const { id, name, width, height, rotate, strokes } = frames[index];
+      const [image, count] = button.children;
+      const path = `frames/${id}/image?thumbnail&rotate=${rotate}`;
+      if (image.dataset.path !== path) image.src = image.dataset.path = path;
+      image.style.aspectRatio = `${width} / ${height}`;
+      if (button.ariaCurrent !== "true" && id === shownId) button.scrollIntoView({ block: "nearest", inline: "nearest" });
+      button.ariaCurrent = String(id === shownId);
+      button.classList.toggle("doubtful", id === doubtfulId);
+      count.textContent = strokes || "";
+      button.title = `${(image.alt = name)}. Marks: ${strokes}`;
+    });
   }
 
-  addButton({ id, width, height }) {
-    const button = document.createElement("button");
-    const image = Object.assign(new Image(), { src: `frames/${id}/image?thumbnail`, alt: `Frame ${id + 1}` });
-    image.style.aspectRatio = `${width} / ${height}`;
-    button.append(image, document.createElement("span"));
-    button.onclick = () => this.onPick(id);
-    this.more.before(button);
+  newButton(id) {
+    const button = element("button", { onclick: () => this.onPick(id) });
+    const image = element("img", { onerror: () => delete image.dataset.path }); // to be tried again
+    button.append(image, element("span"));
     return button;
   }
 }

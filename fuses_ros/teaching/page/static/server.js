@@ -1,52 +1,46 @@
 // Talking to the server. All paths are relative, so each carries the page's token.
 
-const GONE =
-  "fuses teach does not answer, so your last change is not saved. All before it is. " +
-  "If it has stopped, run the same command again and open the new address.";
+export const TAB = Math.random().toString(36).slice(2, 10);
+const SILENT = "fuses teach does not answer. If it has stopped, run the same command again and open the address that it prints.";
+const RESTARTED = "fuses teach has been started again. Open the address that it printed.";
 
-async function request(path, options) {
-  const response = await fetch(path, options).catch(() => {
-    throw new Error(GONE);
-  });
-  if (response.ok) return response;
-  throw Object.assign(new Error(await response.text()), { refused: response.status === 400 });
+// A failure is `refused` if the same request would fail again, and `silent` if nothing came back.
+async function request(path, read, seconds, { headers, ...options } = {}) {
+  let response, content;
+  try {
+    response = await fetch(path, { ...options, headers: { Tab: TAB, ...headers }, signal: AbortSignal.timeout(1000 * seconds) });
+    content = await (response.ok ? response[read]() : response.text());
+  } catch {
+    throw Object.assign(new Error(SILENT), { silent: true });
+  }
+  if (response.ok) return content;
+  const refused = [400, 404, 413].includes(response.status);
+  throw Object.assign(new Error(response.status === 403 ? RESTARTED : content || SILENT), { refused });
 }
 
-export async function get(path) {
-  return (await request(path)).json();
+export const get = (path, seconds = 120) => request(path, "json", seconds);
+export const getImage = (path) => request(path, "blob", 120);
+
+// The server saves no two requests that have one `key`.
+export function post(path, body, seconds, key) {
+  const headers = { "Content-Type": "application/json", ...(key && { "Idempotency-Key": key }) };
+  return request(path, "json", seconds, { method: "POST", headers, body: JSON.stringify(body) });
 }
 
-export async function getImage(path) {
-  return (await request(path)).blob();
-}
-
-let lastPost = Promise.resolve();
-
-// Posts reach the server one at a time, in the order in which the user made them.
-export function post(path, body = {}) {
-  const options = {
-    method: "POST",
-    headers: { "Content-Type": "application/json" },
-    body: JSON.stringify(body),
-  };
-  const answer = lastPost.then(async () => (await request(path, options)).json());
-  lastPost = answer.catch(() => {});
-  return answer;
-}
+export const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
 
 // Wraps a slow task so that one runs at a time, and calls in between become one more run.
 export function coalesced(task) {
   let running = null;
   let again = false;
   async function runAll() {
-    try {
-      do {
-        again = false;
-        await task();
-      } while (again);
-    } finally {
-      running = null;
-    }
+    let failure;
+    do {
+      again = false;
+      failure = await task().then(() => null, (problem) => problem);
+    } while (again);
+    running = null;
+    if (failure) throw failure;
   }
   return () => {
     again = true;
