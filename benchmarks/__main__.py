@@ -42,6 +42,7 @@ BENCHMARKS: dict[str, Callable[[], Rows]] = {
     "lidar_map": lidar.maps_with_lidar,
     "lidar_cost": lidar.cost,
     "teach": teaching.accuracy,
+    "teach_ring": teaching.ring,
     "teach_sizes": teaching.sizes,
     "teach_stroke": teaching_speed.stroke,
     "teach_node": teaching_speed.through_the_node,

@@ -15,15 +15,19 @@ from fuses_ros.evaluation.metrics import Confusion
 from fuses_ros.evaluation.tables import Rows
 from fuses_ros.teaching.backbone.features import PATCHES
 from fuses_ros.teaching.backbone.weights import load_backbone
+from fuses_ros.teaching.fit import doubt
 from fuses_ros.teaching.fit.learner import Learner
 from fuses_ros.teaching.fit.marks import UNMARKED
 from fuses_ros.teaching.labelled import LabelledFolder
 
-from .clicks import Labelled, simulated_clicks
+from .clicks import Labelled, guided_clicks, simulated_clicks
 
 FOREST_PIXELS = 100_000  # at most, drawn at random from whole frames
 FOREST_STRIDE = 4  # it is scored on one in so many rows and columns, to save time
 FIRST_FRAMES = (0, 3, 6)  # where the user starts, in three runs; each leads to other clicks
+GUIDED_CLICKS = (50, 100)
+SUGGESTIONS = 200  # enough to pass over the places that have no truth
+RANDOM_RUNS = 3
 
 
 class Place(NamedTuple):
@@ -163,6 +167,32 @@ def accuracy() -> Rows:
             score("200 clicks", next(clicks))
             score("400 clicks", next(clicks), with_forest=False)
         score("Whole frames", lesson.whole_frames())
+        return scores
+
+    return _by_place(measure)
+
+
+def ring() -> Rows:
+    """A user who follows the page's ring, beside one who clicks at random. Through the MRF."""
+
+    def measure(place: Place) -> dict[str, list[float]]:
+        lesson, scores, random = Lesson(place), defaultdict(list), np.random.default_rng(0)
+
+        def anywhere() -> list[doubt.Place]:
+            frames = random.integers(len(lesson.frames), size=SUGGESTIONS)
+            return [doubt.Place(frame, *random.random(2)) for frame in frames]
+
+        rings = functools.partial(lesson.learner.doubtful_places, SUGGESTIONS)
+        for name, suggest in [("on the ring", rings), *[("at random", anywhere)] * RANDOM_RUNS]:
+            outer = []
+            clicks = guided_clicks(lesson.learner, lesson.frames, len(lesson.classes), suggest)
+            for count, (_, across, down) in clicks:
+                outer.append(min(across, down, 1 - across, 1 - down) < 0.1)
+                if count in GUIDED_CLICKS:
+                    scores[f"{count} clicks {name}"].append(lesson.miou())
+                if count == max(GUIDED_CLICKS):
+                    break
+            scores[f"Clicks {name} in the outer tenth, %"].append(100 * np.mean(outer))
         return scores
 
     return _by_place(measure)

@@ -4,6 +4,9 @@ import itertools
 import json
 import signal
 
+from ..media.recordings import write_bag
+from .scenes import garden
+
 
 def strokes(tmp_path):
     lines = map(json.loads, (tmp_path / "out/teaching/journal.jsonl").read_text().splitlines())
@@ -42,7 +45,8 @@ def test_edits_are_kept_counted_and_saved_once_each(gardener, browse, tmp_path):
 
 
 def test_a_killed_servers_successor_gets_the_unsaved_edits(teach, quick, browse, tmp_path):
-    gardener = teach("synthetic", *quick, "--port", 0)  # a port that no other test's server takes
+    write_bag(tmp_path / "bag", [garden(0)[0]])
+    gardener = teach("bag", *quick, "--port", 0)  # a port that no other test's server takes
     page = browse(gardener)
     page.add_classes(["path"])
     gardener.popen.send_signal(signal.SIGSTOP)

@@ -1,4 +1,7 @@
-"""Where the next mark would teach a model most."""
+"""Where the next mark would teach a model most.
+
+Its constants were chosen by scores on `train` frames of the benchmark's four sets.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +13,7 @@ import numpy as np
 from scipy import ndimage, special
 
 DOUBT_BLUR = 1.0  # patches; a doubtful area then counts for more than a doubtful border
+RARE_PREFERENCE = 0.5  # doubt about a class counts as its clicks to the power of minus this
 MARKED_REACH = 2.0  # patches from a mark, within which no other is asked for
 
 
@@ -20,7 +24,7 @@ class Place(NamedTuple):
 
 
 class Doubtable(NamedTuple):
-    """A frame."""
+    """What is known of one frame."""
 
     logits: np.ndarray  # (classes, rows, columns), on the grid of patches or a finer one
     unmarked: np.ndarray  # bool, on the grid of patches
@@ -28,6 +32,7 @@ class Doubtable(NamedTuple):
 
 
 def doubtful_places(frames: Sequence[Doubtable], weights: np.ndarray, count: int) -> list[Place]:
+    """Up to `count` places, the best first and well apart. `weights` are each class's clicks."""
     doubts = np.array([_doubt(frame, weights) for frame in frames])
     rows, columns = np.indices(doubts.shape[1:])
     places: list[Place] = []
@@ -39,14 +44,18 @@ def doubtful_places(frames: Sequence[Doubtable], weights: np.ndarray, count: int
 
 
 def _doubt(frame: Doubtable, weights: np.ndarray) -> np.ndarray:
+    """For each patch, how close its two best classes are, weighed up where they have few marks."""
     size = frame.unmarked.shape[::-1]
-    ranked = np.sort(special.softmax(frame.logits, axis=0), axis=0)
-    doubt = cv2.resize(1 - ranked[-1] + ranked[-2], size, interpolation=cv2.INTER_AREA)
+    chances = special.softmax(frame.logits, axis=0)
+    second, best = np.partition(chances, -2, axis=0)[-2:]
+    rarity = np.tensordot(np.maximum(weights, 1) ** -RARE_PREFERENCE, chances, 1)
+    doubt = cv2.resize((1 - best + second) * rarity, size, interpolation=cv2.INTER_AREA)
     if frame.hidden is not None:
         doubt *= (
             cv2.resize(frame.hidden.astype(np.float32), size, interpolation=cv2.INTER_AREA) == 0
         )
     doubt = ndimage.gaussian_filter(doubt, DOUBT_BLUR, mode="constant") * (doubt > 0)
+    doubt[[0, -1]] = doubt[:, [0, -1]] = 0  # the edge's patches lack context, and teach little
     if not frame.unmarked.all():
         doubt *= ndimage.distance_transform_edt(frame.unmarked) > MARKED_REACH
     return doubt
