@@ -25,7 +25,8 @@ class Page:
         newest = re.compile(f"@{self.teacher.ask('project')['revision']}$")
         for layer in self.tab.locator("#overlay, body:not(.preview) #marks").all():
             self.expect(layer).to_have_attribute("data-shows", newest)
-            layer.evaluate("image => image.decode()")
+            self.expect(layer).to_have_js_property("complete", True)
+            self.expect(layer).not_to_have_js_property("naturalWidth", 0)
 
     def shows(self, path):
         overlay = self.tab.locator("#overlay")
