@@ -182,7 +182,9 @@ def ring() -> Rows:
             frames = random.integers(len(lesson.frames), size=SUGGESTIONS)
             return [doubt.Place(frame, *random.random(2)) for frame in frames]
 
-        rings = functools.partial(lesson.learner.doubtful_places, SUGGESTIONS)
+        def rings() -> list[doubt.Place]:
+            return lesson.learner.doubtful_places(SUGGESTIONS)
+
         for name, suggest in [("on the ring", rings), *[("at random", anywhere)] * RANDOM_RUNS]:
             outer = []
             clicks = guided_clicks(lesson.learner, lesson.frames, len(lesson.classes), suggest)

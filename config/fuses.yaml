@@ -91,7 +91,8 @@
     pitch_correction: 0.0
     # Configure and activate without a lifecycle manager.
     autostart: true
-    # compressed subscribes to image/compressed. One of raw, compressed.
+    # Any other than raw is added to the topic's name, as in image/compressed. One of raw,
+    # compressed, zstd.
     image_transport: raw
     # Of the subscriptions. auto: each follows what its publishers offer. One of auto, best_effort,
     # reliable.
@@ -121,7 +122,7 @@
     # Subscribe to depth, and use it.
     use_depth: false
     # Any other than raw is added to the topic's name, as in depth/compressedDepth. One of raw,
-    # compressedDepth, compressed.
+    # compressedDepth, compressed, zstd.
     depth_transport: raw
     # The longest wait for an image's depth. It waits only if the last depth came so soon.
     depth_wait_ms: 10.0

@@ -180,8 +180,8 @@ class NodeSettings(SensorSettings):
     )
     image_transport: str = setting(
         "raw",
-        "`compressed` subscribes to `image/compressed`.",
-        choices=("raw", "compressed"),
+        "Any other than `raw` is added to the topic's name, as in `image/compressed`.",
+        choices=("raw", "compressed", "zstd"),
         live=False,
     )
     reliability: str = setting(
@@ -215,7 +215,7 @@ class NodeSettings(SensorSettings):
     depth_transport: str = setting(
         "raw",
         "Any other than `raw` is added to the topic's name, as in `depth/compressedDepth`.",
-        choices=("raw", "compressedDepth", "compressed"),
+        choices=("raw", "compressedDepth", "compressed", "zstd"),
         live=False,
     )
     depth_wait_ms: float = setting(

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import codecs
+import errno
 import json
 import os
 import secrets
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,6 +20,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
+
+
+class DiskFull(OSError):
+    """Its message names the place that has no room."""
 
 
 def require_file(path: Path) -> None:
@@ -73,21 +79,26 @@ def write_text(path: Path, text: str) -> None:
 
 
 @contextmanager
+def writing_to(place: Path | str) -> Iterator[None]:
+    """Inside, a write that finds no room raises `DiskFull`."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in _NO_ROOM:
+            raise DiskFull(f"cannot write to {place}: {error.strerror}") from None
+        raise
+
+
+@contextmanager
 def staged(target: Path, stale: Iterable[str] = (), last: str = "") -> Iterator[Path]:
     """Yield a hidden path at which to build a file or folder; move it to `target` on success.
 
     What was at `target` stays until the new one is whole and on the disk. A folder that is there
     is never deleted: it loses the files named in `stale` and gains the new ones, `last` last.
+    A target that another process is writing is refused.
     """
-    target.parent.mkdir(parents=True, exist_ok=True)
-    # Inside a folder that exists, which may be a mount or all that we may write to.
-    home = target if target.is_dir() else target.parent
-    stage = home / (_stage_prefix(target) + secrets.token_urlsafe(6))
-    draft, lock = stage / target.name, None
-    try:
-        stage.mkdir(mode=0o700)  # in here, so that no interruption can leave it behind
-        lock = lock_folder(stage)
-        yield draft
+    with writing_to(target), _own_stage(target) as stage:
+        yield (draft := stage / target.name)
         for path in filter(Path.is_file, stage.rglob("*")):
             with path.open("r+b") as file:
                 os.fsync(file.fileno())
@@ -100,20 +111,55 @@ def staged(target: Path, stale: Iterable[str] = (), last: str = "") -> Iterator[
         if draft.is_dir():
             target.unlink(missing_ok=True)
         draft.replace(target)
+
+
+@contextmanager
+def _own_stage(target: Path) -> Iterator[Path]:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # Inside a folder that exists, which may be a mount or all that we may write to.
+    home = target if target.is_dir() else target.parent
+    stage = home / (_stage_prefix(target) + secrets.token_urlsafe(6))
+    lock = None
+    try:
+        with _in_turn(target.parent):
+            if remove_stages(target):
+                raise ValueError(
+                    f"{target}: another command is writing it; wait, or choose another"
+                )
+            stage.mkdir(mode=0o700)  # in here, so that no interruption can leave it behind
+            lock = lock_folder(stage)
+        yield stage
     finally:
         if lock:
             lock.close()
         shutil.rmtree(stage, ignore_errors=True)
 
 
-def remove_stages(target: Path) -> None:
-    """Remove what a killed process left of its work on `target`."""
+@contextmanager
+def _in_turn(folder: Path) -> Iterator[None]:
+    """One process at a time is inside, where the file system has locks."""
+    with ExitStack() as stack:
+        with suppress(OSError, ImportError):
+            import fcntl
+
+            stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+
+
+def remove_stages(target: Path) -> bool:
+    """Remove what killed processes left of their work on `target`. True if a live one is at it."""
+    is_in_use = False
     for home in (target.parent, target):
         with suppress(OSError):
             for stage in home.iterdir():
-                if stage.name.startswith(_stage_prefix(target)) and (lock := lock_folder(stage)):
+                if not stage.name.startswith(_stage_prefix(target)):
+                    continue
+                if lock := lock_folder(stage):
                     lock.close()
                     shutil.rmtree(stage, ignore_errors=True)
+                is_in_use |= not lock
+    return is_in_use
 
 
 def lock_folder(folder: Path) -> BinaryIO | None:

@@ -131,7 +131,7 @@ def run(args: argparse.Namespace) -> int:
         results, total=len(jobs), unit="recording", leave=False, disable=len(jobs) == 1 or None
     ):
         for problem in (*outcome.problems, *outcome.notes):
-            named = any(str(path) in problem for path in job.inputs)
+            named = any(str(path) in problem for path in (*job.inputs, job.target))
             tqdm.write(f"fuses: {problem if named else f'{job.name}: {problem}'}", sys.stderr)
         if outcome.status != "failed":
             verb = "labelled" if outcome.status == "done" else "skipped, already has"

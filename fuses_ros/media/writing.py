@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 from pathlib import Path
 
 import cv2
@@ -51,4 +52,6 @@ class VideoWriter:
         written = capture.get(cv2.CAP_PROP_FRAME_COUNT)
         capture.release()
         if written != self._count:
-            raise OSError(f"{self.path.name}: was not written whole; is the disk full?")
+            raise OSError(
+                errno.ENOSPC, f"{self.path.name}: was not written whole; is the disk full?"
+            )

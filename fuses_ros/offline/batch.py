@@ -92,9 +92,16 @@ def _outcome(future: Any, death: type[Exception]) -> Outcome:
 def _start_worker() -> None:
     skip_last_collections()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides, and sends SIGTERM
-    tqdm.set_lock(
-        threading.RLock()
-    )  # tqdm's own lock is a semaphore, which an ended worker would leak
+    # tqdm's own lock is a semaphore, which an ended worker would leak.
+    tqdm.set_lock(threading.RLock())
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """A parent that is killed cannot end its workers."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
 
 
 def _run_until_ended(job: Job) -> Outcome:

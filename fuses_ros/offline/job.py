@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import json
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from .._support.files import remove_stages, staged, to_json
+from .._support.files import staged, to_json
 from ..media.depth.folder import CALIBRATION
 from ..media.paths import IMAGE_SUFFIXES, RECORDING_SUFFIXES, entries, is_bag
 from ..media.sources import Frame, ImageFiles, Source, open_source
@@ -80,8 +81,8 @@ def _run(job: Job, progress: bool) -> Outcome:
     source = _open(job)
     single_file = _is_single_file(job, source)
     segmenter = load_segmenter(job.settings)
-    remove_stages(job.target)
-    with staged(job.target, previous.get("files", ()), last=MANIFEST) as draft:
+    with staged(job.target, _written_files(job.target), last=MANIFEST) as draft:
+        refuse_existing()  # another command may have ended while this one opened its input
         folder = draft.with_name("parts") if single_file else draft
         frames = _label(job, source, segmenter, folder, progress)
         if single_file:
@@ -99,6 +100,11 @@ def _run(job: Job, progress: bool) -> Outcome:
             (folder / MANIFEST).write_text(to_json(manifest) + "\n", encoding="utf-8")
         refuse_existing()  # again, since a long time may have passed
     return Outcome("done", frames, source.problems, tuple(source.remarks()))
+
+
+def _written_files(target: Path) -> Iterator[str]:
+    """Those of the output that is there when this is iterated over."""
+    yield from _read_manifest(target).get("files", ())
 
 
 def _is_finished(target: Path, manifest: dict[str, Any]) -> bool:

@@ -16,7 +16,7 @@ import cv2
 import numpy as np
 from tqdm import tqdm
 
-from .._support.files import remove_stages, staged
+from .._support.files import staged
 from ..geometry.transforms import Moment
 from ..mapping.grid.camera import LabelledView, MapCamera
 from ..mapping.grid.files import FILES, MANIFEST, write_map
@@ -71,7 +71,6 @@ def run_map_job(
     if job.lidar_points and not (lidar and lidar.topic):
         cause = f"{job.bag}: --lidar-points needs a PointCloud2 or a LaserScan, and it has none"
         raise ValueError("; ".join([cause, *(lidar.notes if lidar else ())]))
-    remove_stages(job.target)
     with staged(job.target, (*FILES, POINTS_FILE), last=MANIFEST) as draft:
         run = _Run(job, segmenter, draft)
         _refuse_large(sources[0], job.settings)

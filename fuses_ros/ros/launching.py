@@ -35,9 +35,9 @@ Given = Mapping[str, str]
 CONFIG = Path(get_package_share_directory("fuses_ros"), "config")
 NODE_ARGUMENTS: Arguments = {
     "image": ("image", "The camera's image topic."),
-    "image_transport": ("", "raw or compressed. Empty: as the parameter file says."),
+    "image_transport": ("", "raw, compressed or zstd. Empty: as the parameter file says."),
     "depth": ("", "Its depth topic, registered to the image. Giving it sets use_depth."),
-    "depth_transport": ("", "raw, compressedDepth or compressed. Empty: as the parameters say."),
+    "depth_transport": ("", "Likewise, or compressedDepth."),
     "camera_info": ("", "Its CameraInfo topic. Empty: camera_info, beside the image topic."),
     "use_depth": ("", "Empty: true if depth is given, and else as the parameters say."),
     "model": ("", "An ONNX model. Empty: as the parameter file says, or the bundled one."),

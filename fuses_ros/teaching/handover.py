@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..mapping.roles import sky_classes
+from ..media.codecs.transports import split_topic
 from .fit.learner import Learner
 from .model_folder import write_model
 from .parameters import PARAMETERS, read_parameters
@@ -19,12 +20,6 @@ from .project.folder import Project
 from .project.state import State
 
 USUAL_TOPIC = "/camera/image_raw"
-OTHER_TRANSPORTS = (
-    "ffmpeg",
-    "foxglove",
-    "theora",
-    "zstd",
-)  # a camera has its raw topic beside them
 
 
 class Handover(NamedTuple):
@@ -63,10 +58,10 @@ def _camera_arguments(state: State) -> list[str]:
     """For the camera of the newest bag from the robot."""
     topics = [entry.topic for entry in state.robots_recordings() if entry.topic]
     topic = topics[-1] if topics else USUAL_TOPIC
-    base, _, transport = topic.rpartition("/")
-    if base and transport == "compressed":
-        return [f"image:={shlex.quote(base)}", "image_transport:=compressed"]
-    return [f"image:={shlex.quote(base if base and transport in OTHER_TRANSPORTS else topic)}"]
+    base, transport = split_topic(topic)
+    image = f"image:={shlex.quote(base)}"
+    # A driver may have no raw topic beside `compressed`. The others come from image_transport.
+    return [image, "image_transport:=compressed"] if transport == "compressed" else [image]
 
 
 def _commands(folder: Path, camera: list[str], with_map: bool) -> list[str]:

@@ -264,23 +264,55 @@ def test_an_interruption_leaves_nothing(tmp_path, long_videos, number, jobs, _st
     assert process.returncode == 130 and not os.listdir(tmp_path / "out")
 
 
-@pytest.mark.parametrize("kind", ["bag", "overlay"])
+@pytest.mark.parametrize("kind", ["bag", "kept", "overlay"])
 def test_a_full_disk_leaves_nothing(tmp_path, images, kind, _starter):
     """A limit on file size makes writes fail as a full disk does."""
-    source = (
-        write_bag(tmp_path / "in", images)
-        if kind == "bag"
-        else write_video(tmp_path / "in.avi", images)
-    )
+    write, name = (write_video, "in.avi") if kind == "overlay" else (write_bag, "in")
+    source, flags = write(tmp_path / name, images), {"kept": ["--keep-topics"], "bag": []}
     done = subprocess.run(
-        [FUSES, "segment", source, "-o", tmp_path / "out", *["--overlay"] * (kind == "overlay")],
+        [FUSES, "segment", source, "-o", tmp_path / "out", *flags.get(kind, ["--overlay"])],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
         capture_output=True,
         text=True,
     )
     assert done.returncode == 1 and "Traceback" not in done.stderr
-    assert ("too large" if kind == "bag" else "disk full") in done.stderr
+    assert ("disk full" if kind == "overlay" else "too large") in done.stderr
+    assert done.stderr.startswith(f"fuses: cannot write to {tmp_path / 'out'}: ")
     assert os.listdir(tmp_path) == [source.name]
+
+
+def test_no_room_to_unpack_a_bag_is_not_its_fault(tmp_path, images, _starter):
+    source = write_bag(tmp_path / "in", images, "sqlite3", "FILE")
+    done = subprocess.run(
+        [FUSES, "segment", source, "-o", tmp_path / "out"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 1 and "(TMPDIR)" in done.stderr and "damaged" not in done.stderr
+
+
+def test_a_second_command_on_one_output_is_refused(fuses, tmp_path, long_videos, images):
+    short = write_video(tmp_path / "short.avi", images[:2])
+    with subprocess.Popen([FUSES, "segment", long_videos[0], "-o", "out", "--force"]) as first:
+        try:
+            wait_for(lambda: list(tmp_path.glob(".out*/*/*.png")))
+            first.send_signal(signal.SIGSTOP)
+            refusal = fuses("segment", short, "-o", "out", "--force", status=1).err
+            assert "another command is writing it" in refusal
+        finally:
+            first.kill()
+    fuses("segment", short, "-o", "out")
+    assert sorted(os.listdir(tmp_path)) == ["out", "short.avi"]
+
+
+def test_the_workers_end_with_a_killed_command(tmp_path, long_videos, _starter):
+    command = [FUSES, "segment", *long_videos, "-o", tmp_path / "out", "--jobs", "2"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
+        wait_for(lambda: len({png.parent for png in tmp_path.glob("out/.*/*/*.png")}) == 2)
+        process.kill()
+        process.communicate(timeout=60)  # until no process holds the pipe
+    assert not os.listdir(tmp_path / "out")
 
 
 def test_a_cluster_that_loses_a_worker_equals_a_serial_run(fuses, images, tmp_path):

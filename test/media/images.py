@@ -1,5 +1,7 @@
 """Camera messages made by hand, in every encoding."""
 
+import gzip
+import struct
 from types import SimpleNamespace
 
 import cv2
@@ -84,3 +86,17 @@ def _yuv(bgr, name):
 
 def compressed(bgr, suffix=".jpg", description="jpeg"):
     return SimpleNamespace(format=description, data=cv2.imencode(suffix, bgr)[1].tobytes())
+
+
+def zstd(image, compress=gzip.compress):
+    """As zstd_image_transport sends an Image."""
+    head = struct.pack("<IIBI", image.height, image.width, image.is_bigendian, image.step)
+    name = struct.pack("<I", len(image.encoding)) + image.encoding.encode()
+    return SimpleNamespace(format="zstd", data=head + name + compress(image.data))
+
+
+def raw_mjpeg(bgr):
+    """As usb_cam sends it: an Image of the size of `yuv422`, with a JPEG file and then zeros."""
+    image = encode(bgr, "yuv422")[0]
+    image.data = compressed(bgr).data.ljust(len(image.data), b"\0")
+    return image

@@ -7,7 +7,7 @@ import pytest
 from fuses_ros.media.codecs.encodings import Decoder
 
 from ..graphs import RAW, pixel_classifier
-from ..media.images import ENCODINGS, blobs, compressed, encode
+from ..media.images import ENCODINGS, blobs, compressed, encode, raw_mjpeg, zstd
 from ..media.recordings import pixels
 from .conftest import values
 
@@ -91,6 +91,16 @@ def test_compressed_input_follows_the_remapping_and_survives_corruption(world, s
         np.testing.assert_array_equal(
             pixels(camera.ask(message)["labels"]), segmenter(decoded).labels
         )
+
+
+@pytest.mark.parametrize("transport", ["raw", "zstd"])
+def test_a_payload_is_what_its_bytes_say(world, segmenter, street, transport):
+    world.start(image_transport=transport)
+    bgr, is_raw = street[0][0], transport == "raw"
+    camera = world.camera("/image" if is_raw else "/image/zstd", compressed=not is_raw).connect()
+    shown = cv2.imdecode(np.frombuffer(compressed(bgr).data, np.uint8), 1) if is_raw else bgr
+    labels = camera.ask(raw_mjpeg(bgr) if is_raw else zstd(encode(bgr, "rgb8")[0]))["labels"]
+    np.testing.assert_array_equal(pixels(labels), segmenter(shown).labels)
 
 
 def test_bad_frames_are_skipped_counted_and_told_once_for_each_cause(world):

@@ -11,7 +11,7 @@ from PIL import Image
 
 from ..._support.files import require_file
 from ..._support.limits import MAX_PIXELS
-from ...media.codecs.encodings import PNG_MAGIC
+from ...media.codecs.transports import PNG_MAGIC
 from ...media.paths import IMAGE_SUFFIXES
 
 LABEL_SUFFIXES = (*IMAGE_SUFFIXES, ".gif", ".npy")

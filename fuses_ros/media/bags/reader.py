@@ -16,10 +16,10 @@ try:
 except ImportError:
     raise ValueError("reading bags needs the Python package rosbags") from None
 
-from ..._support.files import require_file
+from ..._support.files import DiskFull, require_file, writing_to
 from ..._support.yaml_file import check_aliases
 from ..paths import ROS1_SUFFIXES, STORAGE_SUFFIXES, entries
-from .salvage import LATCHED, Message, Topic, payload, salvage, type_name
+from .salvage import LATCHED, Message, Topic, payload, salvage, temporary_folder, type_name
 
 LOOK_AHEAD_NS = 2 * 10**9  # how much later than its image a message may have been recorded
 STORES = {"ros1": Stores.ROS1_NOETIC, "cdr": Stores.ROS2_HUMBLE}  # the serialisations that we read
@@ -118,6 +118,8 @@ class BagReader:
                     yield message
                     count, start, leap = count + 1, message[1], 1e6
                 break
+            except DiskFull:
+                raise
             except Exception as error:  # go on a little later, and later still if that fails too
                 cause, start, leap = cause or f" ({error})", start + int(leap), 1.3 * leap
         expected = sum(self.counts[name] for name in names)
@@ -166,7 +168,7 @@ class BagReader:
                     yield self.deserialize(message)
 
     def _indexed_messages(self, names: Collection[str], start: int) -> Iterator[Message]:
-        with self._reader() as reader:
+        with writing_to(temporary_folder()), self._reader() as reader:
             wanted = [connection for connection in reader.connections if connection.topic in names]
             later = start if start > self._times[0] else None
             for connection, time, data in reader.messages(wanted, later):
@@ -182,6 +184,7 @@ def _topic(connection: Any) -> Topic:
         connection.msgdef.data,
         LATCHED if latched else qos,
         getattr(connection.ext, "serialization_format", "ros1") or "cdr",
+        connection.digest if connection.digest.startswith("RIHS") else "",
     )
 
 

@@ -21,6 +21,9 @@ from typing import Any, BinaryIO, NamedTuple
 import lz4.frame
 from rosbags import interfaces as kinds
 
+from ..._support.files import writing_to
+from ..codecs.transports import ZSTD_MAGIC
+
 try:
     from mcap import records as mcap_records
     from mcap.data_stream import ReadDataStream
@@ -49,7 +52,6 @@ LATCHED = [
     )
 ]
 MAX_RECORD_BYTES = 2**30
-ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 ROS1_MESSAGE, ROS1_CHUNK, ROS1_CONNECTION = b"\x02", b"\x05", b"\x07"
 
 
@@ -59,6 +61,7 @@ class Topic(NamedTuple):
     definition: str  # empty where the bag has none
     qos: Any = ""  # rosbag2's text, or rosbags' list
     serialization: str = "cdr"  # as MCAP names it: cdr, ros1, protobuf, json and so on
+    digest: str = ""  # ROS 2's hash of the type, where the bag has one
 
 
 Message = tuple[Topic, int, bytes]
@@ -121,8 +124,13 @@ def payload(data: bytes) -> bytes:
     return zstd.decompress(data) if data.startswith(ZSTD_MAGIC) else data
 
 
+def temporary_folder() -> str:
+    """Where a bag that is compressed as a whole is unpacked, for a message."""
+    return f"{tempfile.gettempdir()} (TMPDIR), where a compressed bag is unpacked"
+
+
 def _unpacked(path: Path) -> Iterator[Message]:
-    with tempfile.TemporaryDirectory() as folder:
+    with writing_to(temporary_folder()), tempfile.TemporaryDirectory() as folder:
         plain = Path(folder, path.stem)
         with zstd.open(path) as source, plain.open("wb") as target, suppress(EOFError):
             shutil.copyfileobj(source, target)

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..._support.wording import counted
 from ...intrinsics import same_aspect
-from ..codecs.encodings import is_depth
+from ..codecs.encodings import Decoder, is_depth
+from ..codecs.transports import TRANSPORTS, declared_encoding, split_topic
 from ..depth.decoding import decode_depth
 from ..depth.naming import says_depth, says_not_depth, says_registered
 from ..depth.pairing import same_frame
@@ -20,6 +21,7 @@ from .realsense import stream_of
 IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
 INFO_TYPE = "sensor_msgs/msg/CameraInfo"
 OUTPUT_PREFIX = "/fuses/"  # of the topics that we write
+NEARLY_ALL = 0.98  # of a camera's frames; the recorder does not start on all topics at once
 
 
 def image_topic(bag: BagReader, asked: str | None) -> str:
@@ -29,10 +31,12 @@ def image_topic(bag: BagReader, asked: str | None) -> str:
         cause = f"its topics are {', '.join(sorted(bag.topics))}"
         raise ValueError(f"{bag.path}: has no images; {'; '.join(foreign_images(bag)) or cause}")
     if asked:
-        if not any(_is_named(name, asked) for name in names):  # the error is to offer no depth
-            names = [name for name in names if not _is_declared_depth(bag, name)]
+        if not any(_is_named(name, asked) for name in names):
+            if others := [name for name in names if _is_named(split_topic(name)[0], asked)]:
+                return _one_for_each_camera(bag, others)[0]
+            names = [name for name in names if not _is_declared_depth(bag, name)]  # for the error
         return named(bag, asked, names, "images")
-    cameras = _inputs(names) or names
+    cameras = _one_for_each_camera(bag, _inputs(names) or names)
     if len(cameras) > 1:
         cameras = [name for name in cameras if not _is_declared_depth(bag, name)]
         if not cameras:
@@ -46,6 +50,34 @@ def image_topic(bag: BagReader, asked: str | None) -> str:
             f"{bag.path}: has several image topics; give one as the topic: {_listed(bag, cameras)}"
         )
     return cameras[0]
+
+
+def _one_for_each_camera(bag: BagReader, names: list[str]) -> list[str]:
+    """`ros2 bag record -a` stores a camera under each of its transports.
+
+    Of those that can be read and have nearly all frames, the one that loses least is taken.
+    """
+    cameras: dict[str, list[str]] = {}
+    for name in names:
+        cameras.setdefault(split_topic(name)[0], []).append(name)
+
+    def best(transports: list[str]) -> str:
+        transports.sort(key=lambda name: ("raw", *TRANSPORTS).index(split_topic(name)[1]))
+        usable = [name for name in transports if _is_readable(bag, name)] or transports
+        most = max(bag.counts[name] for name in usable)
+        return next(name for name in usable if bag.counts[name] >= NEARLY_ALL * most)
+
+    return [best(found) if len(found) > 1 else found[0] for found in cameras.values()]
+
+
+def _is_readable(bag: BagReader, name: str) -> bool:
+    """As depth or as a picture. A video is judged only once it is read."""
+    if bag.topics[name].type in VIDEO_DEFINITIONS or _sample(bag, name) is not None:
+        return True
+    for message in bag.opening(name):
+        with suppress(ValueError):
+            return Decoder()(message).size > 0
+    return False
 
 
 def foreign_images(bag: BagReader) -> list[str]:
@@ -100,6 +132,8 @@ def unused_depth(bag: BagReader, color: str, used: str | None) -> list[str]:
     for name in sorted({*_depth_candidates(bag, color), *called} - {color, used}):
         if _sample(bag, name) is None:
             cause = "it does not decode to depth"
+        elif used and split_topic(name)[0] == split_topic(used)[0]:
+            continue  # the same depth
         elif says_not_depth(name):
             cause = "its name says that it is not depth; --depth-topic takes it all the same"
         elif owner := _other_owner(bag, name, color):
@@ -190,7 +224,8 @@ def named(bag: BagReader, asked: str, names: list[str], what: str) -> str:
 
 def _depth_candidates(bag: BagReader, color: str) -> list[str]:
     names = _inputs(topics_of(bag, IMAGE_TYPES))
-    return [name for name in names if name != color and _is_declared_depth(bag, name)]
+    names = [name for name in names if split_topic(name)[0] != split_topic(color)[0]]
+    return [name for name in names if _is_declared_depth(bag, name)]
 
 
 def _other_owner(bag: BagReader, depth: str, color: str) -> str | None:
@@ -217,8 +252,7 @@ def _is_declared_depth(bag: BagReader, name: str) -> bool:
     """mono16 and a plain PNG may be a thermal image, so for those the name has to tell."""
     if stream := stream_of(name):  # the SDK's 16UC1 is infrared
         return stream.kind == "Depth"
-    first = bag.first(name)
-    description = getattr(first, "format", None) or getattr(first, "encoding", "")
+    description = declared_encoding(bag.first(name))
     return is_depth(description) or ("depth" in name.lower() and _sample(bag, name) is not None)
 
 

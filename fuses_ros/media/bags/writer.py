@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Final
 
@@ -21,6 +23,7 @@ from .topics import INFO_TYPE
 
 # The last that Humble's rosbag2 reads: 9 changed the form of QoS profiles.
 METADATA_VERSION: Final = 8
+UNKNOWN_HASH = "RIHS01_" + "0" * 64
 VISION_MSGS = {
     "vision_msgs/msg/VisionClass": "uint16 class_id\nstring class_name",
     "vision_msgs/msg/LabelInfo": (
@@ -104,56 +107,51 @@ class BagWriter:
                 return
             connection, convert = self._copiers[topic.name]
             data = convert(data)
+        except OSError:  # of the output
+            raise
         except Exception as error:  # rosbags' errors share no base class
-            self._copiers[topic.name] = None
-            self.problems.append(
-                f"{topic.name} was not copied: cannot convert {topic.type} ({error})"
-            )
+            if not self._copiers.setdefault(topic.name, None):
+                problem = f"{topic.name} was not copied: cannot convert {topic.type} ({error})"
+            else:
+                problem = f"{topic.name} lacks messages that could not be converted"
+            self.problems += [] if problem in self.problems else [problem]
             return
         self._writer.write(connection, time, data)
 
-    def _copier(self, topic: Topic, ros1: bool) -> tuple[Any, Any]:
+    def _copier(self, topic: Topic, ros1: bool) -> tuple[Any, Callable[[bytes], Any]]:
         """A topic's connection here, and the function that makes its messages' bytes ROS 2's."""
-        if topic.serialization not in STORES:
+        if topic.serialization not in STORES:  # rosbag2 plays no bag that mixes serialisations
             raise ValueError(f"it is serialised as {topic.serialization[:40]}")
+        add = functools.partial(
+            self._writer.add_connection, topic.name, offered_qos_profiles=self._qos(topic)
+        )
+        if not ros1 and topic.serialization != "ros1":
+            return add(topic.type, **_description(topic)), bytes
         kind = "tf2_msgs/msg/TFMessage" if topic.type == "tf/msg/tfMessage" else topic.type
         theirs, types = get_typestore(Stores.EMPTY), defined_types(topic)
         theirs.register(types)
-        if isinstance(topic.qos, str):
-            check_aliases(topic.qos)
-        options: dict[str, Any] = {
-            "offered_qos_profiles": parse_qos(topic.qos)
-            if isinstance(topic.qos, str)
-            else topic.qos
-        }
-        if ros1 or topic.serialization == "ros1":
-            self._store.register(
-                {
-                    name: fields
-                    for name, fields in types.items()
-                    if name not in self._store.fielddefs
-                }
+        self._store.register({k: v for k, v in types.items() if k not in self._store.fielddefs})
+        cache: dict[str, object] = {}
+
+        def convert(data: bytes) -> Any:
+            data, _ = without_depth_unit(topic, data)
+            return migrate_bytes(
+                theirs, self._store, topic.type, kind, cache, data, src_is2=False, dst_is2=True
             )
-            cache: dict[str, object] = {}
 
-            def convert(data: bytes) -> Any:
-                data, _ = without_depth_unit(topic, data)
-                return migrate_bytes(
-                    theirs, self._store, topic.type, kind, cache, data, src_is2=False, dst_is2=True
-                )
+        return add(kind, typestore=self._store), convert
 
-            return self._writer.add_connection(
-                topic.name, kind, typestore=self._store, **options
-            ), convert
-        if types:
-            options.update(msgdef=topic.definition, rihs01=theirs.hash_rihs01(kind))
-        elif (
-            kind in (humble := get_typestore(Stores.ROS2_HUMBLE)).fielddefs
-        ):  # whose bags hold no definitions
-            options.update(typestore=humble)
-        else:  # the bytes still play wherever the type is installed
-            options.update(msgdef="", rihs01="RIHS01_" + "0" * 64)
-        return self._writer.add_connection(topic.name, kind, **options), bytes
+    def _qos(self, topic: Topic) -> Sequence[Any]:
+        if not isinstance(topic.qos, str):
+            return topic.qos
+        try:
+            check_aliases(topic.qos)
+            return parse_qos(topic.qos)
+        except Exception as error:  # rosbags' errors share no base class
+            self.problems.append(
+                f"{topic.name} was copied without its QoS, which is faulty: {error}"
+            )
+            return ()
 
     def _new(self, kind: str, *fields: Any) -> Any:
         return self._store.types[kind](*fields)
@@ -165,3 +163,20 @@ class BagWriter:
                 topic, kind, typestore=self._store, offered_qos_profiles=qos
             )
         self._writer.write(self._connections[topic], time, self._store.serialize_cdr(message, kind))
+
+
+def _description(topic: Topic) -> dict[str, Any]:
+    """A ROS 2 topic's definition and hash, as keywords of `add_connection`.
+
+    Its bytes play wherever the type is installed, so a definition that we cannot parse, or none,
+    is no obstacle.
+    """
+    humble = get_typestore(Stores.ROS2_HUMBLE)  # whose bags hold no definitions
+    if not topic.definition and topic.type in humble.fielddefs:
+        return {"typestore": humble}
+    digest = UNKNOWN_HASH
+    with suppress(Exception):  # rosbags' errors share no base class
+        theirs = get_typestore(Stores.EMPTY)
+        theirs.register(defined_types(topic))
+        digest = theirs.hash_rihs01(topic.type)
+    return {"msgdef": topic.definition, "rihs01": topic.digest or digest}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import struct
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,8 +13,9 @@ import numpy as np
 from ..._support.limits import MAX_PIXELS
 from ...settings import SensorSettings
 from .levels import Levels
+from .transports import JPEG_MAGIC, PNG_MAGIC, Packed, payload
 
-PNG_MAGIC, JPEG_MAGIC = b"\x89PNG\r\n\x1a\n", b"\xff\xd8"
+TIFF_MAGICS = b"II*\0", b"MM\0*"
 UNREADABLE = "the image is corrupt, or in a format that OpenCV cannot read"
 
 
@@ -83,12 +85,10 @@ class Decoder:
 
     def __call__(self, message: Any) -> np.ndarray:
         """Decode anything with the fields of an Image or of a CompressedImage."""
-        data = np.frombuffer(message.data, np.uint8)
-        return (
-            self._compressed(data, message.format)
-            if hasattr(message, "format")
-            else self._raw(data, message)
-        )
+        content = payload(message, self.max_pixels)
+        if isinstance(content, Packed):
+            return self._compressed(content.data, content.format)
+        return self._raw(content.data, content)
 
     def file(self, content: bytes) -> np.ndarray:
         """Decode an image file, turned as its EXIF data says."""
@@ -155,19 +155,23 @@ class Decoder:
             raise ValueError(
                 f"{description[:40]!r} is a depth image; use the camera's colour topic"
             )
-        if not data[:8].tobytes().startswith((PNG_MAGIC, JPEG_MAGIC)):
+        if not is_image_file(data):
             raise ValueError(
-                f"its {len(data)} bytes, in the format {description[:40]!r}, are not JPEG or PNG"
+                f"its {len(data)} bytes, in the format {description[:40]!r}, are not JPEG or PNG, "
+                "nor TIFF or zstd"
             )
         pixels = np.atleast_3d(self.decompress(data, cv2.IMREAD_UNCHANGED))
+        if pixels.dtype not in (np.uint8, np.uint16):
+            raise ValueError(f"its pixels are {pixels.dtype}, and not of 8 or 16 bits")
+        # The plugin names what it converted the pixels to. It converts none for a TIFF.
+        stored = self._encoding or _name(rest.partition("compressed")[2])
         if pixels.shape[2] == 1:
-            mosaic = _name(original).startswith("bayer") and _name(original) in ENCODINGS
-            order = _name(original).rstrip("168") if mosaic else "mono"
+            stored = stored or _name(original)
+            mosaic = stored.startswith("bayer") and stored in ENCODINGS
+            order = stored.rstrip("168") if mosaic else "mono"
         else:
-            swapped = (
-                self._encoding.startswith("rgb") if self._encoding else "compressed rgb" in rest
-            )
-            order = "rgb" if swapped else "bgr"
+            stored = stored or (_name(original) if "tiff compressed" in rest else "")
+            order = "rgb" if stored.startswith("rgb") else "bgr"
             if pixels.shape[2] == 4:
                 order += "a"
         return self._convert(pixels, f"{order}{8 * pixels.itemsize}")
@@ -205,6 +209,11 @@ def is_depth(description: str) -> bool:
     return "compresseddepth" in codec or _name(encoding) in DEPTH_ENCODINGS
 
 
+def is_image_file(data: np.ndarray) -> bool:
+    """Whether these bytes begin a file of a kind that image_transport sends."""
+    return data[:8].tobytes().startswith((PNG_MAGIC, JPEG_MAGIC, *TIFF_MAGICS))
+
+
 def _name(encoding: str) -> str:
     name = encoding.strip().casefold()
     return ALIASES.get(name, name)
@@ -219,7 +228,9 @@ def buffer_rows(data: np.ndarray, start: int, count: int, step: int) -> np.ndarr
 
 
 def _declared_size(content: bytes) -> tuple[int, int] | None:
-    """Width and height from a PNG's or JPEG's header. Refuses a JPEG that is cut short."""
+    """Width and height from a PNG's, JPEG's or TIFF's header. Refuses a JPEG that is cut short."""
+    if content.startswith(TIFF_MAGICS):
+        return _tiff_size(content)
     if content.startswith(PNG_MAGIC):
         if b"IEND" not in content[24:]:
             raise ValueError("the PNG is corrupt: it ends early")
@@ -236,3 +247,12 @@ def _declared_size(content: bytes) -> tuple[int, int] | None:
             return width, height
         position += 1 if marker == 0xFF else 2 + length
     raise ValueError("the JPEG is corrupt: it ends early, or has no frame header")
+
+
+def _tiff_size(content: bytes) -> tuple[int, int] | None:
+    from PIL import TiffImagePlugin  # here, since few cameras need it
+
+    try:
+        return TiffImagePlugin.TiffImageFile(io.BytesIO(content)).size
+    except Exception:  # Pillow lacks some kinds of TIFF that OpenCV reads
+        return None

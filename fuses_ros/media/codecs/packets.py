@@ -8,7 +8,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from ..._support.extras import need
-from .encodings import JPEG_MAGIC, PNG_MAGIC, Decoder
+from .encodings import Decoder
+from .transports import JPEG_MAGIC, PNG_MAGIC
 
 # By a pattern in the name of a codec or of its encoder, FFmpeg's name for the decoder.
 CODECS = {r"[hx]\.?264|avc": "h264", r"[hx]\.?265|hevc": "hevc", "vp9": "vp9", "av1": "libdav1d"}

@@ -15,7 +15,8 @@ import numpy as np
 
 from ..._support.files import require_file
 from ..._support.limits import MAX_PIXELS
-from ..codecs.encodings import PNG_MAGIC, Decoder, buffer_rows
+from ..codecs.encodings import TIFF_MAGICS, Decoder, buffer_rows
+from ..codecs.transports import PNG_MAGIC, Packed, payload
 
 DEPTH_TYPES = {"16uc1": "u2", "mono16": "u2", "32fc1": "f4", "64fc1": "f8"}
 DEPTH_SUFFIXES = (".png", ".tif", ".tiff", ".pgm", ".npy", ".pfm", ".exr")
@@ -27,9 +28,9 @@ CODEC_HEADER = struct.Struct("<iff")  # of compressedDepth: a format, and two nu
 
 def decode_depth(message: Any, max_pixels: int = MAX_PIXELS) -> np.ndarray:
     """From anything with the fields of an Image or of a CompressedImage."""
-    data, decoder = np.frombuffer(message.data, np.uint8), Decoder(max_pixels)
-    if hasattr(message, "format"):
-        return _compressed(data, message.format, decoder)
+    message, decoder = payload(message, max_pixels), Decoder(max_pixels)
+    if isinstance(message, Packed):
+        return _compressed(message.data, message.format, decoder)
     decoder.check_size(message.width, message.height)
     if (code := DEPTH_TYPES.get(message.encoding.strip().casefold())) is None:
         raise ValueError(
@@ -39,7 +40,7 @@ def decode_depth(message: Any, max_pixels: int = MAX_PIXELS) -> np.ndarray:
     kind = np.dtype("<>"[bool(message.is_bigendian)] + code)
     if message.step < (row := message.width * kind.itemsize):
         raise ValueError(f"step is {message.step}, but a row of the depth takes {row} bytes")
-    rows = buffer_rows(data, 0, message.height, message.step)
+    rows = buffer_rows(message.data, 0, message.height, message.step)
     return np.ascontiguousarray(rows[:, :row]).view(kind)
 
 
@@ -90,8 +91,8 @@ def _check_unit(values: np.ndarray) -> None:
 
 
 def _compressed(data: np.ndarray, description: str, decoder: Decoder) -> np.ndarray:
-    """`description` is `ENCODING; compressedDepth CODEC`, or that of a plain 16-bit PNG."""
-    if data[:8].tobytes() == PNG_MAGIC:
+    """`description` is `ENCODING; compressedDepth CODEC`, or that of a plain PNG or TIFF."""
+    if data[:8].tobytes().startswith((PNG_MAGIC, *TIFF_MAGICS)):
         return _checked(decoder.decompress(data, cv2.IMREAD_UNCHANGED))
     encoding, _, codec = description.casefold().partition(";")
     if len(data) < CODEC_HEADER.size + 8:

@@ -88,7 +88,7 @@ class Silence:
         return findings
 
     def _other_topics(self) -> list[str]:
-        node, compressed = self._node, f"{self._topic}/compressed"
+        node = self._node
         others = [
             name
             for name, kinds in node.get_topic_names_and_types()
@@ -96,8 +96,9 @@ class Silence:
             and not name.startswith(f"{node.get_fully_qualified_name()}/")
             and node.count_publishers(name)
         ]
-        if compressed in others:
-            return [f"{compressed} has one: set image_transport to compressed"]
+        for transport in ("compressed", "zstd"):
+            if (name := f"{self._topic}/{transport}") in others:
+                return [f"{name} has one: set image_transport to {transport}"]
         return [f"remap `image` to one of {', '.join(sorted(others)[:8])}"] if others else []
 
 

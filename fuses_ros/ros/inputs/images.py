@@ -13,7 +13,7 @@ from .input import Input
 
 def input_topic(node: Any, options: NodeSettings) -> str:
     """The full name of the topic that the images come on."""
-    suffix = "/compressed" if options.image_transport == "compressed" else ""
+    suffix = "" if options.image_transport == "raw" else f"/{options.image_transport}"
     return node.resolve_topic_name("image") + suffix
 
 

@@ -18,7 +18,7 @@ from .. import node_name
 
 SET_ASIDE = "/recorded"  # the prefix for recorded topics that the node would publish too
 TRIAL_FRAMES = 15  # depth that was found automatically must pair with one of so many frames
-_TRANSPORTS = {"image": ("compressed",), "depth": ("compressedDepth", "compressed")}
+_TRANSPORTS = {"image": ("compressed", "zstd"), "depth": ("compressedDepth", "compressed", "zstd")}
 
 
 def plan_replay(given: Mapping[str, str]) -> dict[str, Any]:
@@ -101,7 +101,7 @@ def plan_replay(given: Mapping[str, str]) -> dict[str, Any]:
 
 
 def _sensor(given: Mapping[str, str]) -> SensorSettings:
-    """As `params_file` has them. Of a faulty file, the node tells."""
+    """As `params_file` has them. Parse errors are ignored, since the node reports them."""
     with suppress(ValueError, OSError):
         if given.get("params_file"):
             path, node = Path(given["params_file"]).expanduser(), node_name(given["namespace"])

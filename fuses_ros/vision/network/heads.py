@@ -26,7 +26,7 @@ def as_planes(output: np.ndarray, layout: str) -> np.ndarray:
 def find_head(outputs: dict[str, Any], size: Size, given: Description) -> tuple[str, str]:
     """The name and layout of the output to use, from a trial run at this size."""
     classes = len(given.classes or ())
-    maps = {name: found for name, o in outputs.items() if (found := _layouts(o, size, classes))}
+    maps = {name: found for name, o in outputs.items() if (found := map_layouts(o, size, classes))}
     if len(outputs) > 1:  # a few boxes may have the image's proportions
         maps = {name: found for name, found in maps.items() if outputs[name].shape[1:] != (4,)}
     others = [np.shape(output) for name, output in outputs.items() if name not in maps]
@@ -47,7 +47,12 @@ def find_head(outputs: dict[str, Any], size: Size, given: Description) -> tuple[
     elif of_objects and not maps:
         raise ValueError(_unknown_instances(outputs))
     if given.output_layout and not maps:
-        maps = {name: [given.output_layout] for name, o in outputs.items() if np.ndim(o) in (3, 4)}
+        maps = {
+            name: [given.output_layout]
+            for name, output in outputs.items()
+            if np.ndim(output) in (3, 4)
+            and min(as_planes(output, given.output_layout).shape[1:]) > 1
+        }
     if not maps:
         raise ValueError(_not_segmentation(outputs))
     if not given.output:
@@ -88,7 +93,7 @@ def in_unit_range(low: float, high: float) -> bool:
     return low >= -1e-3 and high <= 1 + 1e-3
 
 
-def _layouts(output: Any, size: Size, classes: int) -> list[str]:
+def map_layouts(output: Any, size: Size, classes: int) -> list[str]:
     """The likeliest layouts in which an output is a map of an input of this size."""
     if not isinstance(output, np.ndarray) or output.ndim not in (2, 3, 4) or not output.size:
         return []

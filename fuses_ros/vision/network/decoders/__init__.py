@@ -10,6 +10,7 @@ from ..heads import find_head
 from .base import OutputDecoder, Size
 from .dense import Dense
 from .detr import Detr
+from .flat import Flat
 from .queries import Queries
 from .yolo import Yolo
 
@@ -29,7 +30,11 @@ def find_decoder(
     # YOLO with as many rows as prototypes would pass for query masks, but its metadata tells.
     if decoder := (yolo or queries) if given.resize == "letterbox" else (queries or yolo):
         return decoder
+
+    def has_sigmoids(name: str) -> bool | None:
+        return given.scores != "logits" and ends_in_sigmoid(name)
+
+    if flat := Flat.recognise(outputs, given, size, has_sigmoids):
+        return flat
     name, layout = find_head(dict(outputs), size, given)
-    return Dense(
-        name, layout, outputs[name], given, given.scores != "logits" and ends_in_sigmoid(name)
-    )
+    return Dense(name, layout, outputs[name], given, has_sigmoids(name))

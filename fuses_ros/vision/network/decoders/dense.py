@@ -42,10 +42,11 @@ class Dense(OutputDecoder):
         backgrounds = [n for n, label in enumerate(names) if plain(label) == "background"]
         own = channels > 1 and len(names) == channels and bool(backgrounds)
         self._background = backgrounds[0] if own else None
-        self.adds_background = self.sigmoids and not own
         if self.kind == "labels":
-            self.count = len(names) or UNNAMED_LABELS
+            self.adds_background = len(names) == 1  # 1 is that class, and 0 all the rest
+            self.count = len(names) + self.adds_background or UNNAMED_LABELS
         else:
+            self.adds_background = self.sigmoids and not own
             self.count = channels + self.adds_background
 
     def __call__(self, arrays: Sequence[np.ndarray], size: Size, allowed: np.ndarray) -> Scores:
