@@ -12,6 +12,7 @@ MOVED = {
     "evaluation.datasets": "evaluation.labels.datasets",
     "evaluation.figures": "evaluation.solvers.figures",
     "evaluation.label_files": "evaluation.labels.label_files",
+    "evaluation.labels.formats.places": "evaluation.labels.places",
     "evaluation.layouts": "evaluation.labels.layouts",
     "evaluation.numbering": "evaluation.labels.numbering",
     "evaluation.peers": "evaluation.solvers.peers",
@@ -120,7 +121,8 @@ MOVED = {
     # Single names, by their old module, and each as module:name.
     "evaluation.solver_bench.Answer": "evaluation.solvers.table:SolverAnswer",
     "media.bags.LATCHED": "media.bags.salvage:LATCHED",
-    "evaluation.datasets.CITYSCAPES_IDS": "evaluation.labels.mask_classes:CITYSCAPES_IDS",
+    "evaluation.datasets.CITYSCAPES_IDS": "evaluation.labels.numbering:CITYSCAPES_IDS",
+    "media.depth.folder.calibration_text": "media.depth.calibration:calibration_text",
     "media.synthetic.drive.View": "media.synthetic.drive:DriveView",
     "mrf.highs.Outcome": "mrf.classical.highs:HighsResult",
     "ros.main.LARGE_IMAGES_PROFILE": "ros.transport:LARGE_IMAGES_PROFILE",

@@ -59,7 +59,11 @@ def read_yaml(path: Path, verbatim: bool = False) -> Any:
 
     With `verbatim`, a value that had quotes has them still, and so can be written again as it was.
     """
-    text = read_text(path, MAX_YAML_BYTES)
+    return parse_yaml(read_text(path, MAX_YAML_BYTES), path, verbatim)
+
+
+def parse_yaml(text: str, path: Path, verbatim: bool = False) -> Any:
+    """As `read_yaml`, for the text of that file."""
     # Spaces for tabs, which YAML forbids in indentation and editors insert all the same.
     text = "\n".join(line.replace("\t", "    ").rstrip() for line in text.split("\n"))
     try:

@@ -144,7 +144,7 @@ def add_dataset(parser: argparse.ArgumentParser) -> None:
         "--classes",
         metavar="NAME",
         help="What the label values mean, if not the model's classes: "
-        "camvid, cityscapes, voc, ade20k, carla, "
+        "camvid, cityscapes, cityscapes-ids, voc, ade20k, carla, "
         "or a file that lists the classes, with their numbers or colours. "
         "Those data sets and exports are recognised without it.",
     )

@@ -158,7 +158,8 @@ def _over_ros(
 
 
 def _write_frames(frames: Iterable[Any], folder: Path) -> None:
-    from ..media.depth.folder import CALIBRATION, DEPTH, calibration_text
+    from ..media.depth.calibration import calibration_text
+    from ..media.depth.folder import CALIBRATION, DEPTH
     from ..media.writing import write_image
 
     (folder / DEPTH).mkdir()

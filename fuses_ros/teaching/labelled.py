@@ -10,7 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ..evaluation.labels.annotations import NO_SHAPE
-from ..evaluation.labels.datasets import open_dataset
+from ..evaluation.labels.datasets import SET_SUFFIXES, open_dataset
 from ..evaluation.labels.mask_classes import given_classes
 from ..evaluation.metrics import Confusion
 from ..vision.rotation import upright
@@ -57,7 +57,7 @@ class LabelledFolder:
         rotate: int = 0,
         own_rotations: Mapping[str, int] | None = None,
     ):
-        if folder.is_file() and folder.suffix not in (".json", ".yaml", ".yml"):
+        if folder.is_file() and folder.suffix not in SET_SUFFIXES:
             raise ValueError(f"{folder}: is no folder; --no-page needs images with their labels")
         dataset = open_dataset(folder, (), labels, classes, first_label=first_label, ignore=ignore)
         dataset.check_numbering()

@@ -9,7 +9,7 @@ import numpy as np
 
 from fuses_ros.cli.arguments import add_dataset, add_settings, chosen_dataset
 from fuses_ros.mapping.clouds import POINT
-from fuses_ros.media.depth.folder import calibration_text
+from fuses_ros.media.depth.calibration import calibration_text
 from fuses_ros.media.synthetic import SyntheticDrive
 
 from ..evaluation.folders import write_labelled

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._support.wording import counted
 from ..._support.yaml_file import plain
 from ...vision.network.description import MAX_CLASSES, numbered_classes
 from ...vision.render.palettes import Color
@@ -53,6 +54,19 @@ class Annotations:
     as_shown: bool = True
     notes: list[str] = field(default_factory=list)
     is_order_assumed: bool = False
+
+    def note_source(self, file: Path, missing_images: int, boxes: int, objects: int) -> None:
+        """For a set in one file. One whose objects are all boxes is refused."""
+        if boxes and boxes == objects:
+            raise ValueError("holds only boxes; export the labels for segmentation")
+        self.notes.append(f"the labels are those of {file.name}")
+        if missing_images:
+            left = counted(missing_images, "image")
+            self.notes.append(f"left out {left} that it lists and that are not there")
+        if boxes:
+            self.notes.append(
+                f"{counted(boxes, 'object')} with only a box: its pixels are not used"
+            )
 
     def class_list(self, given: ClassList | None, wanted: Sequence[str]) -> ClassList:
         """Its classes, or the `given` ones. `wanted` are a model's, whose background is added."""

@@ -12,6 +12,7 @@ from .class_entries import Entry, class_color, class_value
 
 COLUMNS = {
     **dict.fromkeys(("name", "class", "class_name", "label", "label_name", "category"), "name"),
+    **dict.fromkeys(("names", "classes", "labels", "categories", "classname"), "name"),
     **dict.fromkeys(("pixel_value", "value", "id", "idx", "index", "class_id"), "value"),
     **dict.fromkeys(("label_id", "label_key", "class_index"), "value"),
     **dict.fromkeys(("color", "colour", "hex", "rgb", "color_rgb", "rgb_values"), "color"),
@@ -23,24 +24,31 @@ _GAP = f"[{re.escape(_MARKS)}]"
 _NUMBER = re.compile(rf"(?<![^{re.escape(_MARKS)}])-?\d+(?:\.\d+)?(?={_GAP}|$)")
 _HEX = re.compile(rf"#[0-9a-fA-F]{{6}}(?:[0-9a-fA-F]{{2}})?(?={_GAP}|$)")
 _CVAT = re.compile(r"(.*?):([\d\s,.]*):[^:]*:[^:]*")
+_COMMENT = re.compile(r"\s+(#(?=\s|[^\W\d])(?![0-9a-fA-F]{6}(?:[0-9a-fA-F]{2})?\b)|//\s).*")
+_BULLET = re.compile(r"^[-*+\u2022\u2013]\s+")
+_ORDINAL = re.compile(r"^(\d+)\.(?!\d)\s*")
 
 Parser = Callable[[str], Entry]
 
 
 def entries_of_lines(text: str) -> list[Entry]:
     lines = {
-        number: line
+        number: _COMMENT.sub("", line)
         for number, line in enumerate(map(str.strip, text.split("\n")), 1)
-        if line.strip(",;\t") and plain(line) != "ignore"  # labelme's first line is `__ignore__`
+        if line.strip(",;\t|-=:` ")
+        and plain(line) != "ignore"  # labelme's first line is `__ignore__`
     }
     if long := [number for number, line in lines.items() if len(line) > MAX_LINE]:
         raise ValueError(f"line {long[0]}: is past the limit of {MAX_LINE} characters")
-    start, parse = next(((n, p) for n, line in lines.items() if (p := _table(line))), (0, None))
+    start, parse = _heading(lines)
     lines = {number: line for number, line in lines.items() if number > start}
     if parse is None:
         lines = {n: line for n, line in lines.items() if line[0] != "#" or _HEX.match(line)}
-        if lines and _is_heading(lines[min(lines)]):
+        if len(lines) > 1 and _is_heading(lines[min(lines)]):
             del lines[min(lines)]
+        lines = dict(zip(lines, _without_list_marks(list(lines.values())), strict=True))
+        if names := _names_in_one_line(list(lines.values())):
+            return list(map(Entry, names))
         parse = _plain(list(lines.values()))
     entries = []
     for number, line in lines.items():
@@ -51,20 +59,52 @@ def entries_of_lines(text: str) -> list[Entry]:
     return entries
 
 
+def _heading(lines: dict[int, str]) -> tuple[int, Parser | None]:
+    """The number of a table's heading, below any title, and the parser of its rows."""
+    for number, line in lines.items():
+        separator = next((mark for mark in "\t|;," if mark in line), ",")
+        words = [plain(cell) for cell in _cells(line, separator)]
+        columns = [COLUMNS.get(word, "") for word in words]
+        if columns.count("name") > 1 and "value" not in columns and "label" in words:
+            columns[words.index("label")] = "value"
+        if "name" not in columns or len(columns) < 2:
+            continue
+        # A class may be called `label, tag`. So without a second known column, all rows must fit.
+        is_first = all(n >= number or other[0] == "#" for n, other in lines.items())
+        fits = all((separator in other) == (n >= number) for n, other in lines.items())
+        if is_first or fits or {"value", "r", "color"} & set(columns):
+            return number, _table(columns, separator)
+    return 0, None
+
+
+def _without_list_marks(lines: list[str]) -> list[str]:
+    """`- path`, or `1. path` in a list that counts 1, 2, 3. Any other number is a label value."""
+    lines = [_BULLET.sub("", line) for line in lines]
+    ordinals = [int(found[1]) if (found := _ORDINAL.match(line)) else None for line in lines]
+    is_counted = ordinals == list(range(1, len(lines) + 1))
+    return [_ORDINAL.sub("" if is_counted else r"\1 ", line) for line in lines]
+
+
+def _names_in_one_line(lines: list[str]) -> list[str]:
+    """As `path, lawn, other`, perhaps after `classes:`."""
+    if len(lines) != 1 or _CVAT.fullmatch(lines[0]):
+        return []
+    heading, _, rest = lines[0].partition(":")
+    names = [
+        _trimmed(name) for name in re.split("[,;\t]", rest if _is_heading(heading) else lines[0])
+    ]
+    names = list(filter(None, names))
+    has_values = any(_NUMBER.fullmatch(name) or _HEX.search(name) for name in names)
+    return names if len(names) > 1 and not has_values else []
+
+
 def _cells(line: str, separator: str) -> list[str]:
     reader = csv.reader([line.replace("\0", "")], delimiter=separator, skipinitialspace=True)
     return [cell.strip() for cell in next(reader)]
 
 
-def _table(heading: str) -> Parser | None:
-    """The parser of the rows, if this is a heading such as `Pixel Value, Class` or `name,r,g,b`."""
-    separator = next((mark for mark in "\t;," if mark in heading), ",")
-    words = [plain(cell) for cell in _cells(heading, separator)]
-    columns = [COLUMNS.get(word, "") for word in words]
-    if columns.count("name") > 1 and "value" not in columns and "label" in words:
-        columns[words.index("label")] = "value"
-    if "name" not in columns or not {"value", "r", "color"} & set(columns):
-        return None
+def _table(columns: list[str], separator: str) -> Parser:
+    """The parser of the rows under a heading such as `Pixel Value, Class` or `name,r,g,b`."""
 
     def parse(line: str) -> Entry:
         cells = _cells(line, separator)
@@ -82,9 +122,10 @@ def _table(heading: str) -> Parser | None:
 
 
 def _is_heading(line: str) -> bool:
-    """As `id name r g b`, with spaces between its words."""
-    words = plain(line).split("_")
-    return len(words) > 1 and all(word in COLUMNS for word in words)
+    """As `name`, `Classes:` or `id name r g b`, with spaces between its words."""
+    words = plain(line.strip(_MARKS)).split("_")
+    kinds = [COLUMNS.get(word) for word in words]
+    return all(kinds) and (len(words) > 1 or kinds == ["name"])
 
 
 def _plain(lines: list[str]) -> Parser:

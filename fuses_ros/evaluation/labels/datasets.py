@@ -19,12 +19,17 @@ from . import turns
 from .annotations import Annotations, Painter, is_background, size_mismatch
 from .carla import OLD_CARLA, carla_classes, carla_release
 from .class_files import ClassList
-from .formats import Places, find_rendered, find_shapes
+from .formats import find_rendered, find_shapes
 from .label_files import LARGEST_VALUE
-from .layouts import SPLITS, TRAINING_FIRST, Layout, find_layout
+from .layouts import Layout, layout_of
 from .mask_classes import CHANNEL_OF_LAYOUT, given_classes, mask_classes
 from .matching import VOID_NAMES, line_up, own_classes, read_renames
 from .numbering import SURVEYED_FILES, Numbering, shifted_by_one
+from .places import SPLITS, TRAINING_FIRST, Places
+from .strokes import are_strokes
+
+SET_SUFFIXES = (".json", ".xml", ".yaml", ".yml")  # of a file that stands for a whole set
+JUDGED_FRAMES = 5  # in which labels may be found to be strokes
 
 
 @dataclass(frozen=True)
@@ -95,6 +100,11 @@ class Dataset:
     def check_numbering(self, confusion: np.ndarray | None = None) -> None:
         """Refuse labels that look wrongly numbered, by their values or by a network's confusion."""
         fault = self.numbering.check() if self.numbering else ""
+        if not fault and self.first_label == 0 and self._leave_0_undrawn():
+            fault = (
+                "they seem to be strokes that count from 1, with 0 where nothing is drawn; give "
+                "--first-label 1, or --first-label 0 if 0 is a class"
+            )
         shift = 0 if confusion is None else shifted_by_one(confusion)
         if not fault and self.first_label is not None and self.first_label + shift >= 0 and shift:
             fault = (
@@ -106,6 +116,17 @@ class Dataset:
             raise ValueError(
                 f"{self.pairs[0][1].parent}: the labels look wrongly numbered: {fault}"
             )
+
+    def _leave_0_undrawn(self) -> bool:
+        """As ilastik and napari do. A background of small things is as common as that 0."""
+        if not (self.numbering and self.numbering.is_mostly_0()):
+            return False
+        if self.numbering.counts_one_past_the_last():
+            return True
+        frames = map(self.read, range(0, len(self.pairs), -(-len(self.pairs) // JUDGED_FRAMES)))
+        return are_strokes(
+            (bgr, (truth > 0) & (truth < len(self.classes))) for bgr, truth in frames
+        )
 
 
 def open_dataset(
@@ -137,7 +158,7 @@ def open_dataset(
     Raises:
         ValueError: If it has no labelled images, or their classes cannot be matched to the model's.
     """
-    if not (folder.is_dir() or (folder.is_file() and folder.suffix in (".json", ".yaml", ".yml"))):
+    if not (folder.is_dir() or (folder.is_file() and folder.suffix in SET_SUFFIXES)):
         raise ValueError(f"{folder}: no such folder")
     if labels and not labels.exists():
         raise ValueError(f"{labels}: no such folder of labels")
@@ -173,8 +194,10 @@ def _find_labels(folder: Path, labels: Path | None, wishes: _Wishes) -> Layout |
         return rendered
     try:
         if places.labels and places.labels.is_file():
-            raise ValueError(f"{places.labels}: is not of a set in COCO's or Ultralytics' form")
-        return find_layout(folder, labels, places.splits)
+            raise ValueError(
+                f"{places.labels}: is not of a set in COCO's, CVAT's or Ultralytics' form"
+            )
+        return layout_of(places)
     except ValueError as error:
         fault = error
     names = wishes.given.names if wishes.given else wishes.model

@@ -3,39 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from ..._support.files import read_text
 from ..._support.wording import counted
-from ...media.paths import IMAGE_SUFFIXES, entries, natural_key
+from ...media.paths import IMAGE_SUFFIXES, entries
 from .label_files import LABEL_SUFFIXES
+from .places import IMAGE_FOLDERS, SPLITS, Places, files_in, label_folders, subfolders
 
-IMAGE_FOLDERS = (
-    "images",
-    "image",
-    "imgs",
-    "img",
-    "img_dir",
-    "JPEGImages",
-    "leftImg8bit",
-    "imgsFine",
-    "rgb",
-    "CameraRGB",
-)
-LABEL_FOLDERS = (
-    *("labels", "label", "masks", "mask", "annotations", "ann_dir", "SegmentationClass"),
-    *("gtFine", "gt", "gtCoarse"),
-    *("labels_maps", "CameraSeg", "semantic", "semantic_segmentation", "segmentation", "semseg"),
-    "seg",
-)
-SPLITS = (  # the first that is found counts
-    *("val", "valid", "validation", "val2017", "test", "default"),
-    *("train", "training", "train2017"),
-)
-TRAINING_FIRST = (*SPLITS[-3:], *SPLITS[:-3])
-WRAPPERS = ("VOCdevkit", "VOC2012", "VOC2007", "ADEChallengeData2016")  # as archives unpack
 CITYSCAPES_IDS, CITYSCAPES_TRAIN_IDS = "_labelids", "_labeltrainids"
 # What a label file adds to its image's name. Where an image has several, the first is taken.
 ENDINGS = (
@@ -45,6 +21,7 @@ ENDINGS = (
         for ids in (CITYSCAPES_IDS, CITYSCAPES_TRAIN_IDS)
     ),
     *(mark + word for word in ("mask", "label", "labels", "seg", "gt", "l") for mark in "_-."),
+    "_simple segmentation",  # ilastik's
     "_gtfine_color",
     "",
 )
@@ -62,16 +39,20 @@ def find_layout(
     """`folder` is a data set's root, one of its splits, or the folder of its images."""
     if labels and not labels.is_dir():
         raise ValueError(f"{labels}: no such folder of labels")
-    home = image_folder(folder.absolute(), splits)
-    if not home and (pairs := _pairs_of_sequences(folder.absolute(), labels, splits)):
-        return Layout(pairs, _kind(pairs))
-    if not (images := _files(home, IMAGE_SUFFIXES) if home else []) or not home:
+    return layout_of(Places.of(folder, labels, splits))
+
+
+def layout_of(places: Places) -> Layout:
+    folder, home, labels, splits = places
+    if not (images := files_in(home)):
+        if pairs := _pairs_of_sequences(folder, labels, splits):
+            return Layout(pairs, _kind(pairs))
         advice = "; give the images' own folder, and that of their labels as --labels"
         has_folders = any(entry.is_dir() for entry in entries(folder))
         raise ValueError(f"{folder}: holds no images{advice if has_folders else ''}")
-    places = [_within(labels, home)] if labels else list(label_folders(home))
-    tried = ((place, _partners(images, home, place)) for place in places)
-    place, partners = next((found for found in tried if found[1]), (places[0], {}))
+    folders = [_within(labels, home)] if labels else list(label_folders(home))
+    tried = ((place, _partners(images, home, place)) for place in folders)
+    place, partners = next((found for found in tried if found[1]), (folders[0], {}))
     if place == home and not (partners or labels):
         raise ValueError(
             f"{folder / 'labels'}: no such folder of labels, and no masks or files of shapes "
@@ -95,59 +76,14 @@ def _pairs_of_sequences(
     folder: Path, labels: Path | None, splits: tuple[str, ...]
 ) -> list[tuple[Path, Path]]:
     """Of a set whose images have a subfolder for each sequence, as its labels have."""
-    home = next(_child(folder, IMAGE_FOLDERS), folder)
-    home = next(_child(home, splits), home)
+    home = next(subfolders(folder, IMAGE_FOLDERS), folder)
+    home = next(subfolders(home, splits), home)
     sequences = [sub for sub in entries(home) if sub.is_dir() and entries(sub, IMAGE_SUFFIXES)]
     for place in [_within(labels, home)] if labels else label_folders(home):
         if place != home and any((place / sub.name).is_dir() for sub in sequences):
             layouts = (find_layout(sub, place / sub.name, splits) for sub in sequences)
             return [pair for layout in layouts for pair in layout.pairs]
     return []
-
-
-def _child(folder: Path, names: tuple[str, ...]) -> Iterator[Path]:
-    """The subfolders that have these names in any letter case, in the names' order."""
-    found = {entry.name.casefold(): entry for entry in entries(folder) if entry.is_dir()}
-    return (found[name.casefold()] for name in names if name.casefold() in found)
-
-
-def _is_nested(folder: Path) -> bool:
-    """Whether files may lie deeper: Cityscapes has cities, and CVAT keeps a task's folders."""
-    return bool({"leftImg8bit", "gtFine", "gtCoarse"} & set(folder.parts)) or folder.name in (
-        "JPEGImages",
-        "SegmentationClass",
-    )
-
-
-def _files(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
-    found = [path for path in entries(folder, suffixes) if not path.is_dir()]
-    if _is_nested(folder):
-        found += [file for sub in entries(folder) if sub.is_dir() for file in _files(sub, suffixes)]
-    return sorted(found, key=natural_key)
-
-
-def image_folder(folder: Path, splits: tuple[str, ...] = SPLITS, depth: int = 4) -> Path | None:
-    """A stray picture in a data set's root, such as a legend, does not make that the folder."""
-    own = bool(entries(folder, IMAGE_SUFFIXES))
-    names = IMAGE_FOLDERS if own else (*IMAGE_FOLDERS, *WRAPPERS, *splits)
-    for child in _child(folder, names if depth else ()):
-        if found := image_folder(child, splits, depth - 1):
-            return found
-    return folder if own or _files(folder, IMAGE_SUFFIXES) else None
-
-
-def label_folders(home: Path) -> Iterator[Path]:
-    """Where the labels of the images in `home` may be, the likeliest first."""
-    image_names = {name.casefold() for name in IMAGE_FOLDERS}
-    yield from _child(home, LABEL_FOLDERS)
-    for level in (home, *home.parents[:3]):
-        if level.name.casefold() in image_names:  # the same path, with labels for images
-            for root in level.parents[: 2 if level.parent.name == "imgsFine" else 1]:
-                mirrors = (other / home.relative_to(level) for other in _child(root, LABEL_FOLDERS))
-                yield from filter(Path.is_dir, mirrors)
-    yield from _child(home.parent, tuple(home.name + end for end in ("annot", "_labels", "_masks")))
-    yield home
-    yield from _child(home.parent, LABEL_FOLDERS)
 
 
 def _within(labels: Path, home: Path) -> Path:
@@ -165,7 +101,7 @@ def _is_mask(image: Path, place: Path) -> bool:
 def _partners(images: list[Path], home: Path, place: Path) -> dict[Path, Path]:
     """The label file of each image that has one in `place`. No file is its own."""
     by_stem: dict[str, list[Path]] = {}
-    for path in _files(place, LABEL_SUFFIXES):
+    for path in files_in(place, LABEL_SUFFIXES):
         by_stem.setdefault(path.stem.casefold(), []).append(path)
     partners, together = {}, place.resolve() == home.resolve()
     for image in images:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
@@ -13,7 +14,10 @@ from .class_files import ClassList, find_class_list, likely_class_lists, read_cl
 from .label_files import COLOR, value_name
 from .layouts import Layout
 from .numbering import (
+    CITYSCAPES_ID_COUNT,
+    CITYSCAPES_IDS,
     VOID_VALUES,
+    are_cityscapes_ids,
     black_and_white,
     in_channel,
     is_sparse,
@@ -21,9 +25,7 @@ from .numbering import (
     survey,
 )
 
-# The label id of each of Cityscapes' nineteen scored classes. Its other ids are not scored.
-CITYSCAPES_IDS = (7, 8, 11, 12, 13, 17, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 31, 32, 33)
-CITYSCAPES_ID_COUNT = 34
+CITYSCAPES_BY_IDS = "cityscapes-ids"
 CITYSCAPES_VOID_COLORS = (
     *(0x6F4A00, 0x510051, 0xFAAAA0, 0xE6968C, 0xB4A5B4),
     *(0x966464, 0x96785A, 0x00005A, 0x00006E),
@@ -36,7 +38,10 @@ def given_classes(given: str, wanted: Sequence[str]) -> ClassList:
     """Those of a file or a preset. `wanted` are the names that a model or a mapping has."""
     if Path(given).is_file():
         return read_class_list(Path(given))
-    name = match(given, (*palettes.PALETTES, CARLA, OLD_CARLA), "preset or file of classes")
+    presets = *palettes.PALETTES, CITYSCAPES_BY_IDS, CARLA, OLD_CARLA
+    name = match(given, presets, "preset or file of classes")
+    if name == CITYSCAPES_BY_IDS:
+        return ClassList(list(palettes.preset("cityscapes")), list(CITYSCAPES_IDS))
     if name in (CARLA, OLD_CARLA):
         return carla_classes(name, wanted)
     names = list(palettes.preset(name))
@@ -68,7 +73,10 @@ def mask_classes(
             names = _in_models_words(names, list(model_classes), preset)
         listed = ClassList(names, list(range(len(names))))
     is_preset = guessed or listed.names == list(palettes.preset("cityscapes"))
-    if first_label is None and kind == "cityscapes" and is_preset:
+    has_ids = listed.values == list(CITYSCAPES_IDS) or (kind == "cityscapes" and is_preset)
+    if given and is_preset and not has_ids:
+        has_ids = are_cityscapes_ids(survey(masks, CITYSCAPES_ID_COUNT)[0] or Counter())
+    if first_label is None and has_ids:
         return listed._replace(values=list(CITYSCAPES_IDS)), range(CITYSCAPES_ID_COUNT)
     if first_label is None and kind == "ade20k" and len(listed.names) == len(palettes.preset(kind)):
         # Its labels count from 1, but some tools lower them by one and put 255 for the 0.

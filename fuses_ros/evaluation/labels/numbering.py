@@ -23,6 +23,10 @@ CHANNELS = {"red": 16, "green": 8, "blue": 0}  # by their shift in 0xRRGGBB
 DARK = 64  # a colour that has one channel, and less than this in it, is a number
 LAST_CARLA_TAG = 29
 NAMED = 8  # values in a message
+UNDRAWN_SHARE = 0.75  # of the pixels: with more of 0, that may be where nothing is drawn
+# The label id of each of Cityscapes' nineteen scored classes. Its other ids are not scored.
+CITYSCAPES_IDS = (7, 8, 11, 12, 13, 17, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 31, 32, 33)
+CITYSCAPES_ID_COUNT = 45  # with those that KITTI-360 adds
 
 Histogram = Counter[int]  # pixels by their number, or by `COLOR` + 0xRRGGBB
 
@@ -81,6 +85,13 @@ def in_channel(colors: Histogram, channel: str) -> Histogram:
 
 def is_sparse(numbers: Histogram) -> bool:
     return _share(numbers, VOID_VALUES) > SPARSE_SHARE
+
+
+def are_cityscapes_ids(numbers: Histogram) -> bool:
+    """Whether they fit its label ids, and cannot be its train ids, which end at 18 or 19."""
+    used = numbers.keys() - VOID_VALUES
+    in_range = len(CITYSCAPES_IDS) < max(used, default=0) < CITYSCAPES_ID_COUNT
+    return in_range and _share(numbers, (*CITYSCAPES_IDS, *VOID_VALUES)) > 0.6
 
 
 def black_and_white(numbers: Histogram) -> dict[int, int] | None:
@@ -192,6 +203,12 @@ class Numbering:
                 f"{_listed(stray or seen, seen)} are not the colours of {classes}; give --classes "
                 "a YAML file with their `classes` and `colors`"
             )
+        is_suspect = share > STRAY_SHARE or len(self._values) == len(CITYSCAPES_IDS)
+        if stray and is_suspect and are_cityscapes_ids(seen):
+            return (
+                f"{_listed(stray, seen)} stand for none of {classes}; give --classes "
+                "cityscapes-ids if they are Cityscapes' label ids, as KITTI's are, or else a file"
+            )
         if after_last in stray and first not in seen:
             return (
                 f"{_listed([after_last], seen)} is past the last of {classes} and {first} never "
@@ -210,6 +227,14 @@ class Numbering:
                 "mean with --classes or --first-label, or give --ignore those that mean nothing"
             )
         return ""
+
+    def is_mostly_0(self) -> bool:
+        """Whether that covers most pixels of the sample, beside at least two other values."""
+        others = self.sample.keys() - {0} - self._void
+        return len(others) > 1 and _share(self.sample, [0]) > UNDRAWN_SHARE
+
+    def counts_one_past_the_last(self) -> bool:
+        return max(self._values) + 1 in self.sample.keys() - self._void
 
     def _pixel_values(self, image: LabelImage, path: Path) -> np.ndarray:
         if self._by_color:

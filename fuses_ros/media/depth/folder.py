@@ -5,17 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
-import yaml
 
-from ..._support.yaml_file import plain, read_mapping
 from ...intrinsics import Intrinsics, check_calibration_size, from_camera_info, same_aspect
 from ...settings import SensorSettings
 from ..frames import DEFAULT_SENSOR
 from ..paths import IMAGE_SUFFIXES, entries
+from .calibration import read_calibration
 from .decoding import DEPTH_SUFFIXES, read_depth, scaled
 from .matching import match_files
 from .naming import VERSION_WORDS, says_registered, words
@@ -145,50 +143,4 @@ def _unit_note(place: Path) -> str:
     return (
         f"{place} is read as millimetres, but is laid out as {name}'s depth is; if it has that "
         f"data set's unit, give --depth-scale {scale}"
-    )
-
-
-def read_calibration(path: Path) -> Any:
-    """The fields of a CameraInfo, from the YAML file that ROS's camera_calibration writes."""
-    content = {plain(key): value for key, value in read_mapping(path).items()}
-
-    def numbers(name: str, count: int = 0) -> list[float]:
-        entry = content.get(name, [0] * count)
-        if isinstance(entry, dict):
-            entry = {plain(key): value for key, value in entry.items()}.get("data")
-        try:
-            if isinstance(entry, list) and count in (0, len(entry)):
-                return [float(value) for value in entry]
-        except (TypeError, ValueError):
-            pass
-        raise ValueError(f"{path}: {name} must have `data`, a list of {count or 'its'} numbers")
-
-    size = [str(content.get(f"image_{side}", 0)) for side in ("width", "height")]
-    if not any(matrix := numbers("camera_matrix", 9)):
-        raise ValueError(f"{path}: has no camera_matrix")
-    if not all(map(str.isdecimal, size)):
-        raise ValueError(f"{path}: image_width and image_height must be whole numbers")
-    return SimpleNamespace(
-        width=int(size[0]),
-        height=int(size[1]),
-        k=matrix,
-        d=numbers("distortion_coefficients"),
-        r=None,
-        p=numbers("projection_matrix", 12),
-        distortion_model=plain(str(content.get("distortion_model", ""))),
-        binning_x=0,
-        binning_y=0,
-        roi=SimpleNamespace(x_offset=0, y_offset=0, width=0, height=0),
-    )
-
-
-def calibration_text(intrinsics: Intrinsics) -> str:
-    """What `read_calibration` reads as these intrinsics, for an image of any size."""
-    fx, fy, cx, cy = map(float, intrinsics[:4])
-    return yaml.safe_dump(
-        {
-            "camera_matrix": {"data": [fx, 0, cx, 0, fy, cy, 0, 0, 1]},
-            "distortion_model": intrinsics.model,
-            "distortion_coefficients": {"data": list(intrinsics.distortion)},
-        }
     )

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from fuses_ros.intrinsics import from_camera_info
+from fuses_ros.media.depth.calibration import read_calibration
 from fuses_ros.media.depth.decoding import decode_depth, read_depth
-from fuses_ros.media.depth.folder import read_calibration
 from fuses_ros.media.frames import DepthChoice
 from fuses_ros.media.sources import open_source
 from fuses_ros.settings import SensorSettings

@@ -5,13 +5,14 @@ from __future__ import annotations
 from functools import partial
 
 from ..annotations import Annotations
+from ..places import Places
 from .coco import find_coco
+from .cvat import find_cvat
 from .labelme import find_labelme
-from .places import Places
 from .simulators import find_replicator, find_solo
 from .ultralytics import find_ultralytics
 
-__all__ = ["Places", "find_rendered", "find_shapes"]
+__all__ = ["find_rendered", "find_shapes"]
 
 
 def find_rendered(places: Places) -> Annotations | None:
@@ -22,7 +23,8 @@ def find_rendered(places: Places) -> Annotations | None:
 def find_shapes(places: Places, class_names: list[str]) -> Annotations | None:
     """`class_names` are for files that number their classes and do not name them."""
     faults = []
-    for find in (find_labelme, find_coco, partial(find_ultralytics, class_names=class_names)):
+    of_text = partial(find_ultralytics, class_names=class_names)
+    for find in (find_labelme, find_coco, find_cvat, of_text):
         try:
             if found := find(places):
                 return found

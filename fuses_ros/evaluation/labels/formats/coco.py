@@ -10,13 +10,11 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 import numpy as np
 
 from ...._support.files import read_json
-from ...._support.wording import counted
-from ....media.paths import IMAGE_SUFFIXES, entries, natural_key
+from ....media.paths import natural_key
 from ..annotations import (
     Annotations,
     LabelledFrame,
@@ -29,7 +27,7 @@ from ..annotations import (
 )
 from ..class_entries import class_color
 from ..label_files import packed, read_label_image
-from .places import Places, files_below, stated_path
+from ..places import Places, stated_path
 
 MAX_BYTES = 2**29
 MAX_CANDIDATES = 20  # JSON files that are looked into
@@ -41,7 +39,11 @@ Record = dict[str, Any]
 
 def find_coco(places: Places) -> Annotations | None:
     fault = None
-    for file in _candidates(places)[:MAX_CANDIDATES]:
+    files = places.set_files(".json")
+    files = [
+        file for file in files if file == places.labels or not file.name.startswith(OTHER_TASKS)
+    ]
+    for file in files[:MAX_CANDIDATES]:
         try:
             content = read_json(file, MAX_BYTES)
         except ValueError as error:
@@ -63,36 +65,6 @@ class _NotOfTheseImages(Exception):
     pass
 
 
-def _split_of(name: str) -> str | None:
-    found = re.search(r"(?<![a-z])(train|val|test)(?:ing|id|idation)?(?![a-z])", name.lower())
-    return found[1] if found else None
-
-
-def _candidates(places: Places) -> list[Path]:
-    """The JSON files that may be of the images' split, the likeliest first."""
-    if places.labels and places.labels.is_file():
-        return [places.labels] if places.labels.suffix.lower() == ".json" else []
-    roots = [places.labels] if places.labels else places.roots()
-    folders = [f for root in roots for f in (root, root / "annotations") if f.is_dir()]
-    split, order = _split_of(places.home.name), list(map(_split_of, places.splits))
-
-    def rank(file: Path) -> tuple[int, bool, bool]:
-        own = _split_of(file.stem)
-        return (
-            order.index(own) if own else 0,
-            places.home.name not in file.name,
-            "instances" not in file.name,
-        )
-
-    return [
-        file
-        for folder in folders
-        for file in sorted(entries(folder, (".json",)), key=rank)
-        if not file.name.startswith(OTHER_TASKS)
-        and (not split or _split_of(file.stem) in (split, None))
-    ]
-
-
 def _read(file: Path, content: Record, places: Places) -> Annotations:
     categories = sorted(content["categories"], key=lambda category: int(category["id"]))
     names = {str(category["id"]): str(category["name"]).strip() for category in categories}
@@ -102,7 +74,7 @@ def _read(file: Path, content: Record, places: Places) -> Annotations:
         used |= {str(part["category_id"]) for part in annotation.get("segments_info", [annotation])}
     if unknown := used - names.keys():
         raise ValueError(f"an annotation has the category {min(unknown)}, which is not listed")
-    paths = _image_paths(file, content["images"], places)
+    paths = places.listed_images(file, [str(image["file_name"]) for image in content["images"]])
     frames = [
         LabelledFrame(
             path,
@@ -116,8 +88,6 @@ def _read(file: Path, content: Record, places: Places) -> Annotations:
     if not frames:
         raise _NotOfTheseImages(f"none of its {len(paths)} images is in {places.home}")
     boxes = sum(not (a.get("segmentation") or "segments_info" in a) for a in content["annotations"])
-    if boxes and boxes == len(content["annotations"]):
-        raise ValueError("holds only boxes; export the labels for segmentation")
     # Roboflow lists the project's name as a category above the others.
     above = {c.get("supercategory") for c in categories if c.get("supercategory") != c["name"]}
     declared = [name for key, name in names.items() if key in used or name not in above]
@@ -126,41 +96,8 @@ def _read(file: Path, content: Record, places: Places) -> Annotations:
     for category in categories:
         with suppress(ValueError):
             found.colors[names[str(category["id"])]] = class_color(category.get("color"))
-    found.notes.append(f"the labels are those of {file.name}")
-    if missing := len(paths) - len(frames):
-        found.notes.append(
-            f"left out {counted(missing, 'image')} that it lists and that are not there"
-        )
-    if boxes:
-        found.notes.append(f"{counted(boxes, 'object')} with only a box: its pixels are not used")
+    found.note_source(file, len(paths) - len(frames), boxes, len(content["annotations"]))
     return found
-
-
-def _image_paths(file: Path, images: list[Record], places: Places) -> list[Path | None]:
-    """Each image's file: by its stated path, or else by its name alone if that is unique."""
-    bases = [places.home, file.parent, file.parent.parent, places.folder, places.folder / "images"]
-    split = _split_of(file.stem)
-    if split and _split_of(places.home.name) not in (split, None):  # the file itself was given
-        bases[0] = places.folder
-        bases[:0] = [f for f in entries(places.home.parent) if _split_of(f.name) == split]
-    own = []
-    if not entries(places.folder, IMAGE_SUFFIXES):  # a root, whose parts may repeat their names
-        if subset := file.stem.partition("_")[2]:  # as CVAT names them
-            own.append(file.parent.parent / "images" / subset)
-        if file == places.labels:
-            own += [file.parent / "images", file.parent]
-    stated = [stated_path(str(image["file_name"])) for image in images]
-    paths = [next((b / path for b in own + bases if (b / path).is_file()), None) for path in stated]
-    if all(paths):
-        return paths
-    by_name = defaultdict(list)
-    for path in files_below(bases[0]):
-        by_name[path.name].append(path)
-    namesakes = (by_name[path.name] or by_name[unquote(path.name)] for path in stated)
-    return [
-        path or (same[0] if len(same) == 1 else None)
-        for path, same in zip(paths, namesakes, strict=True)
-    ]
 
 
 def _regions(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import io
-import math
 from collections.abc import Iterator
 from functools import partial
 from os.path import normpath
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageDraw
+from PIL import Image
 
 from ...._support.files import read_json
 from ...._support.limits import MAX_PIXELS
@@ -31,10 +30,9 @@ from ..annotations import (
     stated_shape,
 )
 from ..class_files import find_class_list, likely_class_lists
-from .places import Places, files_below, stated_path
+from ..places import Places, files_below, stated_path
+from .drawing import drawn
 
-LINE_WIDTH, POINT_RADIUS = 10, 5  # in pixels, as labelme's own export draws them
-POLYGONS = ("polygon", "oriented_rectangle", "rotation", "quadrilateral")
 SNIFFED_BYTES = 2**16  # labelme writes the shapes first, and a file with sorted keys has them last
 
 
@@ -110,29 +108,9 @@ def _embedded_image(file: Path) -> np.ndarray:
 
 def _regions(file: Path, size: Shape) -> Iterator[Region]:
     for shape in read_json(file, MAX_FILE_BYTES)["shapes"]:
-        canvas = Image.new("1", (size[1], size[0]))
-        if points := [(x, y) for x, y in checked_points(shape["points"]).tolist()]:
-            _draw(canvas, shape, points)
-        yield str(shape["label"]).strip(), np.asarray(canvas.convert("L")) > 0
-
-
-def _draw(canvas: Image.Image, shape: dict[str, Any], points: list[tuple[float, float]]) -> None:
-    kind, draw = plain(shape.get("shape_type") or "polygon"), ImageDraw.Draw(canvas)
-    (left, top), (right, bottom) = np.min(points, 0).tolist(), np.max(points, 0).tolist()
-    if kind in POLYGONS:
-        draw.polygon(points * (1 + (len(points) == 1)), fill=1, outline=1)
-    elif kind == "rectangle":
-        draw.rectangle((left, top, right, bottom), fill=1, outline=1)
-    elif kind in ("line", "linestrip"):
-        draw.line(points, fill=1, width=LINE_WIDTH, joint="curve")
-    elif kind in ("circle", "point", "points"):
-        radius = math.dist(points[0], points[1]) if kind == "circle" else POINT_RADIUS
-        for x, y in points[:1] if kind == "circle" else points:
-            draw.ellipse((x - radius, y - radius, x + radius, y + radius), fill=1, outline=1)
-    elif kind == "mask":
-        canvas.paste(1, (round(left), round(top)), _patch(shape["mask"]))
-    else:
-        raise ValueError(f"has a shape of the type {kind!r}, which cannot be drawn")
+        kind = plain(shape.get("shape_type") or "polygon")
+        patch = _patch(shape["mask"]) if kind == "mask" else None
+        yield str(shape["label"]).strip(), drawn(kind, checked_points(shape["points"]), size, patch)
 
 
 def _patch(text: str) -> Image.Image:

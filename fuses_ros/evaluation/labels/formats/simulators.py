@@ -23,7 +23,7 @@ from ..annotations import (
 )
 from ..class_entries import class_color
 from ..label_files import COLOR, packed, read_label_image
-from .places import Places, stated_path
+from ..places import Places, stated_path
 
 REPLICATOR_LEGEND = re.compile(r"semantic_segmentation_labels_([\d_]+)\.json")
 REPLICATOR_EMPTY = ("BACKGROUND", "UNLABELLED")  # nothing, and what has no class

@@ -23,7 +23,7 @@ from ..annotations import MAX_FILE_BYTES, Annotations, LabelledFrame, Region, Sh
 from ..class_entries import class_value
 from ..class_files import likely_class_lists
 from ..class_trees import entries_of_tree
-from .places import Places, files_below, stated_path
+from ..places import Places, files_below, stated_path
 
 MARGIN = 0.5  # of the image's size, by which a corner may lie outside it
 
