@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 export ORT_DISABLE_TELEMETRY := 1
 export INPUT OUTPUT
 
-.PHONY: demo teach workspace test lint bench
+.PHONY: demo teach venv workspace test lint bench
 
 demo: $(VENV)/.base
 	$(BIN)/fuses demo $${INPUT:+"$$INPUT"}
@@ -15,6 +15,8 @@ teach: $(VENV)/.teach
 	@name=$$(basename -- "$${INPUT:-synthetic}"); output=$${OUTPUT:-taught/$${name%.*}}; \
 	test -n "$$INPUT" || test -f "$$output/teaching/journal.jsonl" || INPUT=synthetic; \
 	$(BIN)/fuses teach $${INPUT:+"$$INPUT"} --output "$$output" $(ARGS)
+
+venv: $(VENV)/.teach
 
 workspace:
 	@$(PYTHON) tools/workspace.py $(ARGS)

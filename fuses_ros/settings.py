@@ -340,7 +340,7 @@ def read_sensor_settings(path: Path, node: str = "") -> dict[str, Any]:
 
 
 def read_node_settings(path: Path, node: str = "") -> dict[str, Any]:
-    """The node's settings from a parameter file. A faulty one gives none: the node tells why."""
+    """The node's settings from a parameter file. A faulty one gives none; the node reports it."""
     try:
         return _read_settings(path, NodeSettings, strict=False, node=node)
     except ValueError:

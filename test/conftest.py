@@ -9,6 +9,7 @@ import pytest
 
 os.environ["OPENBLAS_THREAD_TIMEOUT"] = "16"  # idle threads that spin would slow the other workers
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # as Humble always does
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 
 ROOT = Path(__file__).parents[1]

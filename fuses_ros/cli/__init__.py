@@ -16,7 +16,7 @@ from .. import __version__
 from .._support.interrupts import interrupted_by
 from .._support.process import let_blas_threads_sleep, skip_last_collections
 from .._support.wording import tell
-from . import bench, compile, demo, evaluate, map, model, segment, solve, teach, tune
+from . import bench, compile, demo, evaluate, map, model, sample, segment, solve, teach, tune
 
 EXIT_STATUS = "exit status: 0 done, 1 bad input or a failure, 2 bad usage, 130 interrupted"
 
@@ -29,7 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"fuses {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (demo, teach, segment, map, model, evaluate, tune, solve, bench, compile):
+    for module in (demo, sample, teach, segment, map, model, evaluate, tune, solve, bench, compile):
         about = module.__doc__ or ""
         command = commands.add_parser(
             module.__name__.rpartition(".")[2],

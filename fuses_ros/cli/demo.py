@@ -125,7 +125,7 @@ def _without_ros(
         began = time.perf_counter()
         seconds = index / source.rate if frame.seconds is None else frame.seconds
         depth = frame.depth if comparison.shows_cloud else None
-        result = segmenter(frame.bgr, seconds, None, depth, frame.intrinsics)
+        result = segmenter(frame.bgr, seconds, depth=depth, intrinsics=frame.intrinsics)
         if result.has_points:
             comparison.keep_cloud(labelled_cloud(result, segmenter.colors))
         stats = {**result.stats(), "latency_ms": (time.perf_counter() - began) * 1e3}

@@ -162,7 +162,9 @@ def _label(job: Job, source: Source, segmenter: Segmenter, folder: Path, progres
 
         def label(frame: Frame) -> tuple[Segmentation, dict[str, np.ndarray]]:
             nonlocal frames
-            result = segmenter(frame.bgr, frame.seconds, None, frame.depth, frame.intrinsics)
+            result = segmenter(
+                frame.bgr, frame.seconds, depth=frame.depth, intrinsics=frame.intrinsics
+            )
             if job.choices.overlay:
                 video.write(overlay_image(frame.bgr, result, segmenter, NodeSettings()))
             frames += 1

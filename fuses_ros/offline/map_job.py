@@ -122,7 +122,9 @@ class _Run:
         try:
             if source.lack or not images:
                 _poses(source, frame, job.settings)  # before the network has run in vain
-            result = segmenter(frame.bgr, frame.seconds, None, frame.depth, frame.intrinsics)
+            result = segmenter(
+                frame.bgr, frame.seconds, depth=frame.depth, intrinsics=frame.intrinsics
+            )
             camera = map_camera(source.topic, segmenter, job.sensor)
             view = labelled_view(result, frame, source.when(frame))
             if images:

@@ -271,7 +271,7 @@ def _parameter_files(given: Given) -> list[Path]:
 
 def _sets_anything(file: Path) -> bool:
     """ROS refuses a file with only headings, which is what commenting its values out leaves."""
-    with suppress(ValueError):  # of a faulty file, the node tells
+    with suppress(ValueError):  # the node reports parse errors
         if is_empty_parameter_file(file):
             get_logger("fuses_ros").warning(f"{file}: is empty, so it sets no parameter")
             return False

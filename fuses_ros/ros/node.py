@@ -33,7 +33,7 @@ from . import READY, parameters
 from .bridge import find_converter
 from .clouds import CloudOutput
 from .health.losses import Losses
-from .health.silence import TOO_LARGE, Silence
+from .health.silence import Silence
 from .health.status import ERROR, LOST, OK, STALE, WARN, Health
 from .health.throttle import Throttle
 from .inputs.depth import DepthInput, stamped
@@ -243,7 +243,9 @@ class FusesNode(LifecycleNode):
             bgr = self._decoder.configure(options)(message)
             depth, intrinsics, problem = self._depth.take(image, bgr.shape)
             due_from = arrived if options.queue_size == 1 else None  # a queue has no hurry
-            result = segmenter(bgr, seconds, None, depth, intrinsics, arrived=due_from, tag=header)
+            result = segmenter(
+                bgr, seconds, depth=depth, intrinsics=intrinsics, arrived=due_from, tag=header
+            )
             self._out.images(header, bgr, result, segmenter, options)
             if info := self._depth.info_for(image):
                 self._out.camera_info(info, header)
@@ -359,9 +361,7 @@ class FusesNode(LifecycleNode):
                 idle = "inactive"
             level, text = (ERROR, self.failure) if self.failure else (OK, idle)
         elif level == STALE:
-            text += f": {self._silence.explain()}"
-            if TOO_LARGE in text:
-                text += f"; for that, {self._losses.cure(source)}"
+            text += f": {self._silence.explain(lambda: self._losses.cure(source))}"
             if self._health_log.allows(text):
                 self.get_logger().warning(text)
         elif LOST in text and self._health_log.allows(LOST):

@@ -12,7 +12,7 @@ from pathlib import Path
 PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 LARGE_IMAGES_PROFILE = Path(__file__).with_name("large_images.xml")
 UHD_IMAGES_PROFILE = Path(__file__).with_name("4k_images.xml")
-FIRST_RCLPY_ON_FAST_DDS_3 = 9  # Kilted's
+RCLPY_RELEASES = {"humble": 3, "iron": 4, "jazzy": 7, "kilted": 9}  # their major versions
 ROOM_FOR_UHD = 2**30  # bytes free in /dev/shm; a container has 64 MiB unless it asks for more
 MOST_BYTES = 1920 * 1080 * 4  # the largest image that the smaller profile is for
 # Cyclone DDS asks for 1 MiB by itself. With `max` it takes what the kernel grants; `min` insists.
@@ -39,23 +39,39 @@ def allow_large_images(uhd: bool = False) -> None:
         os.environ[variable] = str(LARGE_IMAGES_PROFILE)
 
 
-def large_image_cure(middleware: str, image_bytes: int = 0) -> str:
-    """What to do about lost images, ending in a line to paste. `middleware` is an rmw's name."""
+def large_image_cure(
+    middleware: str, image_bytes: int = 0, compression: str = "image_transport to compressed"
+) -> str:
+    """What to do about lost images, ending in a line to paste. `middleware` is an rmw's name.
+
+    `compression` is the setting and its value that compress them; empty if they are already.
+    """
+    compress = f"set {compression}" if compression else "lower the camera's resolution or rate"
     if "fastrtps" in middleware or "fastdds" in middleware:
         profile = UHD_IMAGES_PROFILE if image_bytes > MOST_BYTES else LARGE_IMAGES_PROFILE
         line = f"export {PROFILE_VARIABLES[_has_fast_dds_2()]}={shlex.quote(str(profile))}"
-        return f"start the driver after `{line}`"
+        needs = (
+            ", with Fast DDS 2.6.7 or later" if rclpy_release() <= RCLPY_RELEASES["humble"] else ""
+        )
+        return (
+            f"between machines or containers, {compress}; on one machine{needs}, start the driver "
+            f"after `{line}`"
+        )
     if "cyclonedds" in middleware:
         buffer = CYCLONE_BUFFER.format("min")
         line = "sudo sysctl -w net.core.rmem_max=2147483647 && "
         line += f"export CYCLONEDDS_URI=${{CYCLONEDDS_URI:+$CYCLONEDDS_URI,}}'{buffer}'"
-        return f"start this node after `{line}`"
-    return "have the driver publish reliably, or launch with `image_transport:=compressed`"
+        return f"{compress}, or start this node after `{line}`"
+    return f"have the driver publish reliably, or {compress}"
+
+
+def rclpy_release() -> int:
+    """Its major version, since ROS from wheels or conda may leave ROS_DISTRO unset."""
+    try:
+        return int(metadata.version("rclpy").partition(".")[0])
+    except (metadata.PackageNotFoundError, ValueError):
+        return RCLPY_RELEASES.get(os.environ.get("ROS_DISTRO", ""), RCLPY_RELEASES["kilted"])
 
 
 def _has_fast_dds_2() -> bool:
-    """Judged by rclpy's version, since ROS from wheels or conda may leave ROS_DISTRO unset."""
-    try:
-        return int(metadata.version("rclpy").partition(".")[0]) < FIRST_RCLPY_ON_FAST_DDS_3
-    except (metadata.PackageNotFoundError, ValueError):
-        return os.environ.get("ROS_DISTRO") in ("humble", "iron", "jazzy")
+    return rclpy_release() < RCLPY_RELEASES["kilted"]

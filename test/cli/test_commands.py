@@ -25,7 +25,8 @@ needs_contrib = pytest.mark.skipif(not has_method("lsc"), reason="this OpenCV ha
 
 
 @pytest.mark.parametrize(
-    "command", ["demo", "segment", "map", "model", "evaluate", "tune", "solve", "bench", "compile"]
+    "command",
+    ["demo", "sample", "segment", "map", "model", "evaluate", "tune", "solve", "bench", "compile"],
 )
 def test_help_has_an_example(fuses, command):
     assert f"example: fuses {command}" in fuses(command, "--help").out

@@ -1,12 +1,14 @@
 """Real nodes as real processes, each test in a ROS domain of its own."""
 
 import array
+import functools
 import itertools
 import os
 import shutil
 import signal
 import subprocess
 import time
+from contextlib import suppress
 
 import pytest
 
@@ -105,10 +107,41 @@ class World:
         self.node.create_subscription(kind, topic, heard.append, qos)
         return heard
 
+    def meet(self, node="/fuses", *parameters):
+        """Wait until a node knows all our endpoints, and return these parameters of its.
+
+        Endpoints are discovered in order, so a reply to a client that is made now proves it.
+        """
+        from rcl_interfaces.srv import GetParameters
+
+        client = self.node.create_client(GetParameters, f"{node}/get_parameters")
+        self.until(client.service_is_ready)
+        asked = []
+
+        def reply():
+            if not asked or time.monotonic() > asked[-1][0] + 0.2:  # an early one is lost
+                request = GetParameters.Request(names=list(parameters))
+                asked.append((time.monotonic(), client.call_async(request)))
+            return next((future.result() for _, future in asked if future.done()), None)
+
+        found = self.until(reply, 60).values
+        self.node.destroy_client(client)
+        return [value.string_value for value in found]
+
+    def _server_of(self, service):
+        def servers():
+            offered = self.node.get_service_names_and_types_by_node
+            for name, space in self.node.get_node_names_and_namespaces():
+                with suppress(Exception):  # a node may have gone since
+                    if service in dict(offered(name, space)):
+                        return f"{space.rstrip('/')}/{name}"
+
+        return self.until(servers)
+
     def call(self, kind, service, **fields):
         client = self.node.create_client(kind, service)
         self.until(client.service_is_ready)
-        self.pause(0.2)  # for the reply's way back to be discovered
+        self.meet(self._server_of(service))
         future = client.call_async(kind.Request(**fields))
         self.until(future.done, 120)
         self.node.destroy_client(client)
@@ -137,13 +170,23 @@ class Camera:
             CompressedImage if compressed else Image,
             100,
         )
+        self._node, self._topic, self._qos = node, topic, qos
         self.publisher = world.node.create_publisher(self._kind, topic, qos)
         self.heard = {name: world.listen(Image, f"{node}/{name}") for name in outputs}
         self.heard["stats"] = world.listen(DiagnosticArray, f"{node}/stats")
 
     def connect(self):
-        self._world.until(self.publisher.get_subscription_count)
-        self._world.pause(0.7)
+        """Wait until the node listens as it will go on to, and knows who listens to it."""
+        from rclpy.qos import ReliabilityPolicy
+
+        world, reliable = self._world, ReliabilityPolicy.RELIABLE
+        world.until(self.publisher.get_subscription_count)
+        is_reliable = getattr(self._qos, "reliability", reliable) == reliable
+        follows = world.meet(self._node, "reliability") == ["auto"]
+        if is_reliable and follows:
+            ends = functools.partial(world.node.get_subscriptions_info_by_topic, self._topic)
+            world.until(lambda: any(end.qos_profile.reliability == reliable for end in ends()))
+            world.meet(self._node)
         return self
 
     def send(self, fields, stamp=None):

@@ -38,7 +38,7 @@ def test_frames_get_their_own_labels_and_the_network_keeps_its_header(world, slo
     camera, expect = world.camera(outputs=("labels", "network_labels")).connect(), health(world)
     headers = stream(world, camera, range(100))
     world.until(lambda: camera.heard["stats"] and camera.heard["stats"][-1].header == headers[-1])
-    world.pause(0.3)
+    world.until(lambda: [m for m in camera.heard["labels"][-1:] if m.header == headers[-1]])
     labels, answers, stats = camera.heard.values()
     counts = {name: int(values(stats[-1])[name]) for name in ("received", "published", "dropped")}
     assert counts["received"] == counts["published"] + counts["dropped"]
@@ -117,12 +117,11 @@ def test_labels_and_health_go_on_while_another_model_loads(world, tmp_path):
     assert pixels(camera.ask(frame(0))["labels"]).max() == 2
 
 
-def test_a_network_that_is_too_slow_to_carry_wastes_no_run(world, slow):
+def test_a_network_that_is_too_slow_to_carry_gives_each_frame_its_own_answer(world, slow):
     world.start(model=slow, threads=1, deadline_ms=20, max_evidence_age_ms=120)
     camera = world.camera(outputs=("labels", "network_labels")).connect()
     headers = stream(world, camera, range(80))
-    world.until(lambda: len(camera.heard["stats"]) > 2)
-    stats = [values(message) for message in camera.heard["stats"]]
-    # Each run's answer gives labels, so none passes between two that the stats show.
-    assert all(float(one["latency_ms"]) < 1.6 * float(one["network_ms"]) + 100 for one in stats)
-    assert headers.index(camera.heard["network_labels"][0].header) == 0
+    world.until(lambda: min(map(len, camera.heard.values())) > 2)
+    labels, answers, stats = ([m.header for m in heard[:3]] for heard in camera.heard.values())
+    assert labels == answers == stats and labels[0] == headers[0]
+    assert {values(message)["evidence_age_ms"] for message in camera.heard["stats"]} == {"0.0"}

@@ -1,6 +1,7 @@
 """Depth, CameraInfo and clouds, over DDS."""
 
 import array
+import itertools
 
 import numpy as np
 import pytest
@@ -97,7 +98,27 @@ def test_the_open_potentials_need_no_restricted_file(world, tmp_path, unrestrict
     assert float(values(answers["stats"])["energy"]) == pytest.approx(expected.solution.energy)
 
 
-def test_labels_never_wait_for_bad_depth_and_health_says_why(world, tmp_path):
+def test_labels_wait_only_for_depth_that_came_in_time_before(world, tmp_path):
+    """The wait that is allowed is far longer than a frame's work."""
+    camera, stamps = (
+        DepthCamera(world, tmp_path, depth_wait_ms=1000),
+        itertools.count(SECOND, SECOND),
+    )
+
+    def latency_ms(**sent):
+        camera.send(stamp := next(stamps), **sent)
+        return float(values(camera.ask(stamp)["stats"])["latency_ms"])
+
+    good, short = raw_depth(ramp()), raw_depth(ramp())
+    short.data = short.data[:99]
+    for bad in {"depth": short}, {"depth": good, "frame_id": "depth_optical"}, {}:
+        latency_ms(**bad)  # the first may wait, if the depth before it came in time
+        assert max(latency_ms(**bad) for _ in range(3)) < 1000
+    latency_ms(depth=good)
+    assert latency_ms() >= 1000
+
+
+def test_health_says_what_is_wrong_with_the_depth(world, tmp_path):
     from diagnostic_msgs.msg import DiagnosticArray
 
     camera, stamps = (

@@ -61,7 +61,7 @@ def test_publishers_of_both_kinds_are_heard_and_no_frame_twice(world):
     world.start(*DEFAULTS)
     cameras = [world.camera(qos=qos(kind)) for kind in ("reliable", "best_effort")]
     world.until(lambda: subscribed(world, "/image") == ["best_effort", "reliable"])
-    world.pause(1)
+    world.meet()
     for index in range(10):
         stats = values(cameras[index % 2].ask(FRAME, 10**10 + index * 10**8)["stats"])
         assert stats["received"] == str(index + 1)
@@ -70,8 +70,8 @@ def test_publishers_of_both_kinds_are_heard_and_no_frame_twice(world):
 def test_a_killed_driver_does_not_hold_the_next_to_its_qos(world):
     world.start(*DEFAULTS)
     killed = world.run([*DRIVER, "best_effort", "64", "48", "1000"])
-    world.until(lambda: world.node.count_publishers("/image"))
-    world.pause(1)
+    expect = health(world)
+    world.until(lambda: int(values(expect(None, ""))["received"]))
     killed.stop(signal.SIGKILL)  # DDS lists it for twenty seconds more
     camera = world.camera()
     world.until(lambda: "reliable" in subscribed(world, "/image"), 10)
@@ -106,4 +106,6 @@ def test_the_cure_suits_the_middleware_and_the_image():
     assert "large_images.xml" in large_image_cure("rmw_fastrtps_cpp", 1920 * 1080 * 3)
     assert "4k_images.xml" in large_image_cure("rmw_fastrtps_cpp", 3840 * 2160 * 3)
     assert "net.core.rmem_max" in large_image_cure("rmw_cyclonedds_cpp")
-    assert "compressed" in large_image_cure("rmw_zenoh_cpp")
+    for middleware in "rmw_fastrtps_cpp", "rmw_cyclonedds_cpp", "rmw_zenoh_cpp":
+        assert "set image_transport to compressed" in large_image_cure(middleware)
+        assert "compressed" not in large_image_cure(middleware, compression="")

@@ -112,7 +112,7 @@ def test_bad_frames_are_skipped_counted_and_told_once_for_each_cause(world):
     bad[0].data, bad[1].height, bad[2].encoding = b"abc", 0, "32FC1"
     for count, message in enumerate(bad, 1):
         camera.send(message)
-        world.pause(0.3)
+        world.until(lambda count=count: node.log.count("skipped a frame") == count)
         assert values(camera.ask(raw(blobs()))["stats"])["rejected"] == str(count)
     assert "skipped a frame on /image: its buffer is short" in node.log
     assert "32FC1" in node.log and node.log.count("skipped a frame") == len(bad)
@@ -128,15 +128,17 @@ def test_frames_that_never_arrive_are_counted_and_health_says_so(world):
 
     from diagnostic_msgs.msg import DiagnosticArray
 
+    if not hasattr(pytest.importorskip("rclpy.subscription").Subscription, "CallbackType"):
+        pytest.skip("Humble's rclpy gives no sequence numbers, which show an overflow")
     node = world.start()
     camera, health = world.camera().connect(), world.listen(DiagnosticArray, "/diagnostics")
     camera.ask(raw(blobs()))
     node.popen.send_signal(signal.SIGSTOP)
     for _ in range(38):
-        camera.send(raw(blobs(1280, 720)))
-    world.pause(1)
+        last = camera.send(raw(blobs(1280, 720)))
+    world.pause(1)  # the stall
     node.popen.send_signal(signal.SIGCONT)
-    world.pause(1.5)
+    world.until(lambda: camera.heard["stats"][-1].header == last)
     stats = values(camera.ask(raw(blobs()))["stats"])
     assert int(stats["lost"]) == 40 - int(stats["received"]) > 10
     world.until(

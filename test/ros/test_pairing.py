@@ -25,7 +25,9 @@ def play(images, depths):
         elif depth := pairing.take(message, NO_WAIT):
             labels[number] = clouds[number] = depth[0]
         else:
-            pairing.owe(message, lambda late, n=number: clouds.update({n: late[0]}), NO_WAIT)
+            pairing.defer_until_depth(
+                message, lambda late, n=number: clouds.update({n: late[0]}), NO_WAIT
+            )
     return labels, clouds
 
 

@@ -1,6 +1,7 @@
 """Replay: what is planned for a bag and, where they are installed, real launch and rosbag2."""
 
 import importlib.util
+import re
 import shutil
 import signal
 import subprocess
@@ -8,6 +9,7 @@ import subprocess
 import numpy as np
 import pytest
 
+from fuses_ros.ros.tools import player
 from fuses_ros.ros.tools.bag_plan import plan_replay
 from fuses_ros.settings import parameter_file
 
@@ -103,10 +105,38 @@ def test_with_a_queue_no_frame_of_a_burst_is_dropped(world, tmp_path):
         deadline_ms=33,
     )
     camera = world.camera(qos=60).connect()
-    world.pause(1)
     sent = [camera.send(encode(blobs(), "bgr8")[0], 10**10 + n * PERIOD) for n in range(30)]
     world.until(lambda: len(camera.heard["labels"]) == 30, 90)
     assert [message.header for message in camera.heard["labels"]] == sent
+
+
+USAGE = '#!/bin/sh\necho "usage: ros2 bag play $FLAGS"\n'
+
+
+@pytest.mark.parametrize("flags", ["", "[--progress-bar-update-rate Hz]"])
+def test_the_progress_bar_is_turned_off_where_there_is_one(tmp_path, monkeypatch, flags):
+    (tmp_path / "ros2").write_text(USAGE)
+    (tmp_path / "ros2").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    monkeypatch.setenv("FLAGS", flags)
+    assert player.quiet_flags.__wrapped__() == (
+        ("--progress-bar-update-rate", "0") if flags else ()
+    )
+
+
+def test_why_an_older_rosbag2_fails_is_told(tmp_path, monkeypatch):
+    pytest.importorskip("ament_index_python")
+    bag, index = camera_bag(tmp_path / "bag"), tmp_path / "share/ament_index/resource_index"
+    (plugins := index / player.STORAGE_PLUGINS).mkdir(parents=True)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+    (plugins / "rosbag2_storage_default_plugins").touch()
+    assert "install ros-$ROS_DISTRO-rosbag2-storage-mcap" in player.why_unplayable(bag)
+    (plugins / "rosbag2_storage_mcap").touch()
+    metadata = bag / "metadata.yaml"
+    for version, release, is_told in (8, 3, False), (9, 3, True), (9, 7, False):
+        metadata.write_text(re.sub(r"version: \d+", f"version: {version}", metadata.read_text()))
+        monkeypatch.setattr(player, "rclpy_release", lambda release=release: release)
+        assert ("that Jazzy or a later" in player.why_unplayable(bag)) == is_told
 
 
 def replay(world, launch, *arguments, **options):

@@ -64,8 +64,8 @@ def _one_for_each_camera(bag: BagReader, names: list[str]) -> list[str]:
     def best(transports: list[str]) -> str:
         transports.sort(key=lambda name: ("raw", *TRANSPORTS).index(split_topic(name)[1]))
         usable = [name for name in transports if _is_readable(bag, name)] or transports
-        most = max(bag.counts[name] for name in usable)
-        return next(name for name in usable if bag.counts[name] >= NEARLY_ALL * most)
+        most_frames = max(bag.counts[name] for name in usable)
+        return next(name for name in usable if bag.counts[name] >= NEARLY_ALL * most_frames)
 
     return [best(found) if len(found) > 1 else found[0] for found in cameras.values()]
 

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Final
 
+import cv2
 import numpy as np
 from rosbags.convert.converter import migrate_bytes
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
@@ -15,7 +16,7 @@ from rosbags.rosbag2.metadata import parse_qos
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from ..._support.yaml_file import check_aliases
-from ...intrinsics import calibration_arrays
+from ...intrinsics import Intrinsics, calibration_arrays
 from ..codecs.clouds import CLOUD_TYPE, Cloud
 from .reader import STORES, defined_types, without_depth_unit
 from .salvage import LATCHED, Message, Topic
@@ -23,6 +24,7 @@ from .topics import INFO_TYPE
 
 # The last that Humble's rosbag2 reads: 9 changed the form of QoS profiles.
 METADATA_VERSION: Final = 8
+TF_TYPE = "tf2_msgs/msg/TFMessage"
 UNKNOWN_HASH = "RIHS01_" + "0" * 64
 VISION_MSGS = {
     "vision_msgs/msg/VisionClass": "uint16 class_id\nstring class_name",
@@ -62,6 +64,37 @@ class BagWriter:
         data = np.ascontiguousarray(pixels).view(np.uint8).ravel()
         fields = header, *pixels.shape[:2], encoding, 0, len(data) // len(pixels), data
         self._write(topic, time, self._new("sensor_msgs/msg/Image", *fields))
+
+    def jpeg(self, topic: str, time: int, header: Any, bgr: np.ndarray) -> None:
+        fields = header, "bgr8; jpeg compressed bgr8", cv2.imencode(".jpg", bgr)[1].ravel()
+        self._write(topic, time, self._new("sensor_msgs/msg/CompressedImage", *fields))
+
+    def transform(self, topic: str, time: int, parent: str, child: str, pose: np.ndarray) -> None:
+        """`pose`, (4, 4), is the child's in the parent. On `/tf_static` it is latched."""
+        from scipy.spatial.transform import Rotation
+
+        shift = self._new("geometry_msgs/msg/Vector3", *pose[:3, 3])
+        turn = self._new(
+            "geometry_msgs/msg/Quaternion", *Rotation.from_matrix(pose[:3, :3]).as_quat()
+        )
+        fields = (
+            self.header(time, parent),
+            child,
+            self._new("geometry_msgs/msg/Transform", shift, turn),
+        )
+        message = self._new(TF_TYPE, [self._new("geometry_msgs/msg/TransformStamped", *fields)])
+        self._write(topic, time, message, LATCHED if topic == "/tf_static" else ())
+
+    def pinhole(
+        self, topic: str, time: int, header: Any, camera: Intrinsics, shape: tuple[int, ...]
+    ) -> None:
+        """The CameraInfo of a camera without distortion, whose images have this shape."""
+        p = np.array([[camera.fx, 0, camera.cx, 0], [0, camera.fy, camera.cy, 0], [0, 0, 1, 0]])
+        arrays = np.zeros(5), p[:, :3].ravel(), np.eye(3).ravel(), p.ravel()
+        roi = self._new("sensor_msgs/msg/RegionOfInterest", 0, 0, 0, 0, False)
+        self._write(
+            topic, time, self._new(INFO_TYPE, header, *shape[:2], "plumb_bob", *arrays, 0, 0, roi)
+        )
 
     def cloud(self, topic: str, time: int, header: Any, points: np.ndarray | Cloud) -> None:
         """An array is a list or an image of records. Only an image may have NaN among them."""
@@ -127,7 +160,7 @@ class BagWriter:
         )
         if not ros1 and topic.serialization != "ros1":
             return add(topic.type, **_description(topic)), bytes
-        kind = "tf2_msgs/msg/TFMessage" if topic.type == "tf/msg/tfMessage" else topic.type
+        kind = TF_TYPE if topic.type == "tf/msg/tfMessage" else topic.type
         theirs, types = get_typestore(Stores.EMPTY), defined_types(topic)
         theirs.register(types)
         self._store.register({k: v for k, v in types.items() if k not in self._store.fielddefs})

@@ -94,13 +94,13 @@ def _zstd_fields(data: np.ndarray) -> Pixels | None:
 def _inflated(packed: Pixels, max_pixels: int) -> np.ndarray:
     if (pixels := packed.width * packed.height) > max_pixels:
         raise ValueError(f"{packed.width}x{packed.height} is past the limit of {max_pixels} pixels")
-    most, content = MAX_BYTES_PER_PIXEL * pixels + 2**16, packed.data.tobytes()
+    max_bytes, content = MAX_BYTES_PER_PIXEL * pixels + 2**16, packed.data.tobytes()
     try:
         if content.startswith(ZSTD_MAGIC):
             stream = import_module(_ZSTD_MODULE).ZstdDecompressor()
         else:
             stream = zlib.decompressobj(zlib.MAX_WBITS + 32)  # with either kind of header
-        content = stream.decompress(content, most)
+        content = stream.decompress(content, max_bytes)
     except Exception as error:  # the two libraries' errors share no base class
         raise ValueError(f"its zstd payload cannot be unpacked ({error})") from None
     return np.frombuffer(content, np.uint8)

@@ -78,8 +78,8 @@ def find_depth_folder(
             usable.append((place, files, paired))
     if folder and not usable:
         raise ValueError(f"{folder}: {unused[0][2]}")
-    most = max((len(paired) for *_, paired in usable), default=0)
-    best = next((found for found in usable if 2 * len(found[2]) > most), None)
+    most_paired = max((len(paired) for *_, paired in usable), default=0)
+    best = next((found for found in usable if 2 * len(found[2]) > most_paired), None)
     if best:
         cause = f"the depth is {_described(*best[:2])}"
         unused += [(*found[:2], cause) for found in usable if found is not best]

@@ -18,7 +18,8 @@ from .naming import says_rectified, says_registered
 
 REGISTRATION_ADVICE = (
     "use the driver's aligned depth (RealSense: align_depth.enable:=true; OAK-D: "
-    "stereo.i_align_depth; ZED: depth/depth_registered) or depth_image_proc's RegisterNode"
+    "stereo.i_aligned, or i_align_depth; "
+    "ZED: depth/depth_registered) or depth_image_proc's RegisterNode"
 )
 NOT_REGISTERED = "the depth is not registered to the colour camera"
 NO_CALIBRATION_ADVICE = (

@@ -115,9 +115,9 @@ def _rounded(point: np.ndarray, labels: int) -> np.ndarray:
     """Labels (nodes,) for V (nodes, rank): the argmax of its first K columns, `R_top R_bottom'`."""
     rounded = np.empty(len(point), np.int32)
     for i in range(len(point)):
-        best, most = 0, point[i, 0]
+        best, largest = 0, point[i, 0]
         for k in range(1, labels):
-            best = k if point[i, k] > most else best
-            most = max(most, point[i, k])
+            best = k if point[i, k] > largest else best
+            largest = max(largest, point[i, k])
         rounded[i] = best
     return rounded

@@ -145,14 +145,14 @@ def _next_decision(
 
     Deciding it breaks the most cycles, and on a tree the bound is exact. -1 if no node is free.
     """
-    chosen, most = -1, -1.0
+    chosen, strongest = -1, -1.0
     for i in nodes:
         if two_cheapest(costs, i)[2] < np.inf:
             pull = 0.0
             for arc in arcs(graph, i):
                 pull += abs(graph.weight[arc]) * (two_cheapest(costs, graph.head[arc])[2] < np.inf)
-            if pull > most:
-                chosen, most = i, pull
+            if pull > strongest:
+                chosen, strongest = i, pull
     if chosen < 0:
         return -1, -1
     for k in range(costs.shape[1]):

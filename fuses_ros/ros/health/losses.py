@@ -9,6 +9,7 @@ from collections.abc import Callable
 from rclpy.qos import ReliabilityPolicy
 from rclpy.utilities import get_rmw_implementation_identifier
 
+from ...media.codecs.transports import split_topic
 from ..inputs.input import Input
 from ..transport import large_image_cure
 from .status import WINDOW_SECONDS
@@ -32,16 +33,24 @@ class Losses:
     def has_stalled(self, within: float) -> bool:
         return self._clock() - self._last_stall[0] < within
 
-    def explain(self, source: Input) -> str:
+    def explain(self, source: Input, is_depth: bool = False) -> str:
         if self.has_stalled(WINDOW_SECONDS + 1):
             return (
                 f"this node stood still for {self._last_stall[1]:.1f} s: it was stopped, or the "
                 "computer is overloaded"
             )
-        return f"they are too large or too many for the DDS transport; {self.cure(source)}"
+        return (
+            f"they are too large or too many for the DDS transport; {self.cure(source, is_depth)}"
+        )
 
-    def cure(self, source: Input) -> str:
+    def cure(self, source: Input, is_depth: bool = False) -> str:
         offers = {publisher.qos_profile.reliability for publisher in source.publishers()}
         if offers == {ReliabilityPolicy.RELIABLE} and not source.is_reliable:
             return "the driver is reliable, so set reliability to auto"
-        return large_image_cure(get_rmw_implementation_identifier(), self.message_bytes)
+        setting = (
+            "depth_transport to compressedDepth" if is_depth else "image_transport to compressed"
+        )
+        compression = setting if split_topic(source.topic)[1] == "raw" else ""
+        return large_image_cure(
+            get_rmw_implementation_identifier(), self.message_bytes, compression
+        )

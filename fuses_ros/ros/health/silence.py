@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from rcl_interfaces.srv import ListParameters
@@ -41,11 +42,12 @@ class Silence:
             self._node.destroy_client(self._client)
         self._client, self._question, self._answered, self._unanswered = None, None, False, 0
 
-    def explain(self) -> str:
+    def explain(self, cure: Callable[[], str] | None = None) -> str:
+        """`cure` gives that for images that are too large, should they be the cause."""
         publishers = self._node.get_publishers_info_by_topic(self._topic)
         count = f"{self._topic} has {counted(len(publishers), 'publisher')}"
         if publishers:
-            findings = self._mismatches(publishers) or [self._about_camera(publishers)]
+            findings = self._mismatches(publishers) or [self._about_camera(publishers, cure)]
         elif self._camera:
             findings = [f"{self._camera} has gone: it ended, crashed or was killed"]
         else:
@@ -64,13 +66,14 @@ class Silence:
             self._question.cancel()
         self._question = self._client.call_async(ListParameters.Request())
 
-    def _about_camera(self, publishers: list[Any]) -> str:
+    def _about_camera(self, publishers: list[Any], cure: Callable[[], str] | None) -> str:
+        too_large = f"{TOO_LARGE}; for that, {cure()}" if cure else TOO_LARGE
         if self._camera not in map(_full_name, publishers):
-            return f"its QoS matches, so it has not started, or {TOO_LARGE}"
+            return f"its QoS matches, so it has not started, or {too_large}"
         if self._unanswered >= UNANSWERED_POLLS:
             return f"{self._camera} stopped and does not answer: it was killed, crashed or hangs"
         if self._answered:
-            return f"{self._camera} is alive and its QoS matches, so it is paused, or {TOO_LARGE}"
+            return f"{self._camera} is alive and its QoS matches, so it is paused, or {too_large}"
         return f"{self._camera} stopped sending: check whether it still runs"
 
     def _mismatches(self, publishers: list[Any]) -> list[str]:

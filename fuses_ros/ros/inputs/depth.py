@@ -134,7 +134,7 @@ class DepthInput:
         def deliver(message: Any) -> None:
             self._defer(functools.partial(complete, message))
 
-        self._pairing.owe(image, deliver if result else None, self._options())
+        self._pairing.defer_until_depth(image, deliver if result else None, self._options())
 
     def report(self, losses: Losses | None = None) -> tuple[float, str]:
         """The share of recent frames that lacked depth or points, and the commonest cause."""
@@ -144,13 +144,15 @@ class DepthInput:
             and losses
             and self._lost_at > time.monotonic() - WINDOW_SECONDS
         ):
-            cause = f"depth images on {source.topic} are lost: {losses.explain(source)}"
+            cause = (
+                f"depth images on {source.topic} are lost: {losses.explain(source, is_depth=True)}"
+            )
         elif cause is DepthFault.MISSING:
             cause = self._pairing.why_missing(source.topic, self._options().depth_tolerance_ms)
             if wrong := source.wrong_types():
                 cause += f": {wrong}"
             elif losses and self._pairing.is_silent() and source.publishers():
-                cause += f"; if its driver does send it, {losses.cure(source)}"
+                cause += f"; if its driver does send it, {losses.cure(source, is_depth=True)}"
         elif cause is DepthFault.NO_CAMERA_INFO and not self._infos:
             cause = f"{cause}: none arrives on {self._inputs[0].topic}"
             cause = ": ".join(filter(None, (cause, self._inputs[0].wrong_types())))

@@ -80,13 +80,15 @@ class DepthPairing:
             found = self._claim(image, options, is_first=not previous)
         return found and found.message
 
-    def owe(
+    def defer_until_depth(
         self, image: Stamped, deliver: Callable[[Any], object] | None, options: NodeSettings
     ) -> None:
         """Note a frame that was labelled without depth. `deliver` gets its depth if that comes."""
         with self._changed:
             self._awaiting_depth.append(_Labelled(image, deliver))
         self._deliver_late_depth(options)
+
+    owe = defer_until_depth  # its released name
 
     def count(self, problem: str) -> None:
         """Note a labelled frame, with what was wrong with its depth if anything was."""

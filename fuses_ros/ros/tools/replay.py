@@ -21,6 +21,7 @@ from ..._support.declaration import setting
 from ..._support.wording import counted
 from .. import parameters
 from ..health.status import OUTCOMES
+from .player import PLAY, quiet_flags, why_unplayable
 
 # For the node's topics, so that a message is neither lost nor gone before the node is found.
 QOS = {
@@ -97,8 +98,8 @@ class ReplayNode(Node):
         """Start the player, with `QOS` for these topics."""
         self._overridden = overridden
         # The bag comes first, because --clock would take it for its optional rate.
-        command = ["ros2", "bag", "play", self._plan["bag"], "--rate", str(min(self._rate, 1.0))]
-        command += ["--start-paused", "--disable-keyboard-controls"]
+        command = [*PLAY, self._plan["bag"], "--rate", str(min(self._rate, 1.0))]
+        command += ["--start-paused", "--disable-keyboard-controls", *quiet_flags()]
         command += ["--wait-for-all-acked", str(ACKNOWLEDGE_MS)]
         if overridden:
             file = Path(self._folder.name, "qos.yaml")
@@ -122,13 +123,20 @@ class ReplayNode(Node):
 
     @property
     def _backlog(self) -> int:
-        return 2 * self._counts["received"] - sum(self._counts.values())
+        counts = self._counts
+        return counts["received"] - counts["published"] - counts["dropped"] - counts["rejected"]
 
     def _step(self) -> None:
         now = time.monotonic()
-        if self._player.poll() and self._overridden and not self._ready_at:
+        did_not_start = self._player.poll() and not self._ready_at
+        if did_not_start and (cause := why_unplayable(Path(self._plan["bag"]))):
+            self.failure, self.finished = f"{self._plan['bag']}: {cause}", True
+            self.get_logger().error(self.failure)
+        elif did_not_start and self._overridden:
             # A rosbag2 that was built apart from its rclpy cannot take a QoS from it.
-            self.get_logger().warning("the player did not start; trying with the bag's own QoS")
+            self.get_logger().warning(
+                "the player did not start, see above; trying once more with the bag's own QoS"
+            )
             self._player = self._play([])
         elif self._player.poll() is not None:
             self._ended_at = self._ended_at or now

@@ -220,13 +220,13 @@ def _resized_argmax(
             label = int(winner[top, left])
             # A class that wins in all four cells wins everywhere between them.
             if not label == winner[top, right] == winner[bottom, left] == winner[bottom, right]:
-                most = np.float32(-np.inf)
+                top_score = np.float32(-np.inf)
                 for k in range(len(planes)):
                     upper = between(planes[k, top, left], planes[k, top, right], columns.share[x])
                     lower = between(
                         planes[k, bottom, left], planes[k, bottom, right], columns.share[x]
                     )
                     score = between(upper, lower, down)
-                    label = k if score > most else label
-                    most = max(most, score)
+                    label = k if score > top_score else label
+                    top_score = max(top_score, score)
             out[y, x] = classes[label]

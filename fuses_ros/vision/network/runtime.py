@@ -51,6 +51,7 @@ def open_session(
     available = onnxruntime.get_available_providers()
     wanted = [name for name in by_provider if name in available]
     suspects = "its drivers and libraries" + (", and provider_options" if given else "")
+    suspects += "; TensorRT must be version 10" if provider == "tensorrt" else ""
     options = onnxruntime.SessionOptions()
     options.log_severity_level = 4  # failures come as exceptions, and old models flood the log
     # Left to itself, it pins a thread to each of the machine's cores, whatever `taskset` said.

@@ -131,7 +131,10 @@ class Stream:
         self._student = Student()
         self._scene_start = 0  # the number of the scene's first frame
         self._frames_since_request, self._wait_reason = math.inf, WaitReason.NONE
-        self._waits_for_own = self._last_began_scene = self._carried = self._failing = False
+        self._waits_for_own = False  # the scene's first frame must not give way to a newer one
+        self._last_began_scene = False  # the frame before this one was the first of a scene
+        self._carried = False  # the newest frame has the evidence of an earlier one
+        self._failing = False  # the network's last run failed
         self._error, self._fell_behind = "", False
         self._labels: np.ndarray | None = None  # of the newest frame, once it has them
         self._last_labels: np.ndarray | None = None  # of the frame before it
@@ -298,14 +301,14 @@ class Stream:
         running, limit = self.schedule.running, self._settings.max_evidence_age_ms / 1e3
         if not running or running.number < self._scene_start:
             return True
-        if (frame.stamp - running.stamp or frame.arrived - running.arrived) > limit:
+        if running.age_seconds(frame.stamp, frame.arrived) > limit:
             return True  # the run is of no use to this frame either
         if self._failing or self.schedule.expected_seconds >= limit:
             return False  # so frames wait for their own results, as they do without a deadline
         if self._waits_for_own and frame.number == self._scene_start:
             return False
         arrived, stamp = self._newest
-        return stamp is None or 0 <= (stamp - running.stamp or arrived - running.arrived) <= limit
+        return stamp is None or 0 <= running.age_seconds(stamp, arrived) <= limit
 
     def _merge(self, answer: Answer | None, timings: Timings) -> None:
         """Make an answer the newest, with the past warped to its frame and mixed in."""

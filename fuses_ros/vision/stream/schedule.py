@@ -24,6 +24,10 @@ class StreamFrame(NamedTuple):
     scores: Scores | None = None  # the network's, if the caller has them already
     tag: object = None  # the caller's own
 
+    def age_seconds(self, stamp: float, arrived: float) -> float:
+        """As of a later frame. Where the stamps stand still, the arrivals count."""
+        return stamp - self.stamp or arrived - self.arrived
+
 
 class Answer(NamedTuple):
     """What the network made of a frame."""

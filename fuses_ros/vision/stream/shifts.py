@@ -125,10 +125,10 @@ def _greatest_near(values: np.ndarray, step: int, count: int) -> np.ndarray:
     for cell in range(len(values)):
         place = cell // step % count
         for k in range(0, values.shape[1], FLOATS):
-            most = load(values, cell, k)
+            peak = load(values, cell, k)
             for n in range(-min(place, NEAR_CELLS), min(count - 1 - place, NEAR_CELLS) + 1):
-                most = maximum(most, load(values, cell + n * step, k))
-            store(greatest, cell, k, most)
+                peak = maximum(peak, load(values, cell + n * step, k))
+            store(greatest, cell, k, peak)
     return greatest
 
 

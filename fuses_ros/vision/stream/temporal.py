@@ -252,10 +252,12 @@ def _scale(costs: np.ndarray, factors: np.ndarray) -> None:
 
 
 @kernel
-def _mix(own: np.ndarray, past: np.ndarray, trust: np.ndarray, most: float, width: int) -> None:
+def _mix(
+    own: np.ndarray, past: np.ndarray, trust: np.ndarray, max_share: float, width: int
+) -> None:
     """Overwrite `past` with its mix with `own`. Both: (cells, padded classes), with a least of 0.
 
-    The past gets up to the share `most` of a cell, times its `trust`, (cells,).
+    The past gets up to the `max_share` of a cell, times its `trust`, (cells,).
     A network sees small things, such as far people, only now and then, and a mean over time would
     remove them. So the past gives way where a rare class now wins a patch of cells.
     """
@@ -274,7 +276,7 @@ def _mix(own: np.ndarray, past: np.ndarray, trust: np.ndarray, most: float, widt
                 expected = load(commonness, 0, k) + around * (0.25 / SPECKLE_COST)
                 usual = minimum(usual, where_less(load(own, cell, k), 1e-30, expected, np.inf))
             share = min(fade(cost_of_previous_best), max(smallest(usual), np.float32(LEAST_MEMORY)))
-        weight = trust[cell] * np.float32(most) * share
+        weight = trust[cell] * np.float32(max_share) * share
         lowest = splat(np.float32(np.inf))
         for k in range(0, own.shape[1], FLOATS):
             now = load(own, cell, k)

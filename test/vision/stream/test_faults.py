@@ -1,6 +1,5 @@
 """A stream goes on through bad arguments, failed runs, delays and cuts, and in a forked child."""
 
-import collections
 import multiprocessing
 import sys
 import threading
@@ -127,11 +126,11 @@ def test_whatever_befalls_a_stream_each_call_returns_and_each_frame_is_counted(
     segmenter = segmenter.with_settings(
         deadline_ms=8, max_evidence_age_ms=limit, network_every=1 + seed // 4
     )
-    network, outcomes, idle = segmenter.network, [], threading.Event()
+    network, outcomes, reliable = segmenter.network, [], threading.Event()
 
     def unreliable(bgr):
         time.sleep(faults.choice([0, 0, 0.02, 0.1]))
-        if faults.random() < 0.25 and not idle.is_set():
+        if faults.random() < 0.25 and not reliable.is_set():
             raise faults.choice([ValueError("injected"), MemoryError("injected")])
         return network(bgr)
 
@@ -152,7 +151,14 @@ def test_whatever_befalls_a_stream_each_call_returns_and_each_frame_is_counted(
     segmenter.network, stamp = unreliable, 0.0
     worker = NewestOnlyWorker(label, lambda: outcomes.append("dropped"))
     for number in range(150):
-        (bgr, truth), fault = street[abs(number % 14 - 7)], rng.integers(30)
+        # Whatever came before, a sound frame that nothing overtakes must get its labels.
+        if is_sound := number % 10 == 9:
+            soon(lambda number=number: len(outcomes) == number)
+            reliable.set()
+            assert wait_for_networks(30)
+        else:
+            reliable.clear()
+        (bgr, truth), fault = street[abs(number % 14 - 7)], -1 if is_sound else rng.integers(30)
         stamp += {0: -3, 1: 5, 2: 0}.get(fault, 1 / 30)
         bgr = {3: texture(320, 240, number), 4: bgr[:200]}.get(fault, bgr)
         given = {5: np.nan, 6: np.inf}.get(fault, stamp)
@@ -161,9 +167,9 @@ def test_whatever_befalls_a_stream_each_call_returns_and_each_frame_is_counted(
         worker.submit((number, bgr, given, with_nan(scores) if fault == 9 else scores, arrived))
         segmenter.stream.interrupt(arrived, given)
         time.sleep(rng.choice([0.002, 0.015, 0.03]))
-    soon(lambda: len(outcomes) == 150)
-    counts = collections.Counter(outcomes)
-    assert set(counts) <= {"published", "dropped", "rejected"} and counts["published"] > 0
-    idle.set()
+        if is_sound:
+            soon(lambda number=number: len(outcomes) == number + 1)
+            assert outcomes[-1] == "published"
+    assert len(outcomes) == 150 and set(outcomes) <= {"published", "dropped", "rejected"}
     assert worker.close(30) and wait_for_networks(30)
     assert np.mean(segmenter(street[0][0], stamp + 9).labels == street[0][1]) > 0.88

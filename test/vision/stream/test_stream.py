@@ -208,6 +208,21 @@ def test_frames_that_are_missed_during_a_wait_are_no_jump_in_time(gated, street,
     assert reason in later.result().waited_because
 
 
+def test_a_network_that_is_too_slow_to_carry_wastes_no_run(segmenter, street):
+    segmenter = segmenter.with_settings(deadline_ms=5, max_evidence_age_ms=30)
+    gate = segmenter.network = Gate(segmenter.network)
+    with ThreadPoolExecutor() as pool:
+        for index in range(3):
+            waiting = pool.submit(segmenter, street[index][0], index / 10)
+            soon(lambda index=index: len(gate.seen) > index)
+            if index:  # once it knows how slow the network is
+                segmenter.stream.interrupt(time.perf_counter(), index / 10 + 0.01)
+            time.sleep(0.04)
+            gate.let()
+            assert waiting.result().evidence_age_ms == 0
+    assert len(gate.seen) == 3
+
+
 def test_a_network_that_is_in_time_gives_the_labels_of_no_deadline(segmenter, street):
     patient = segmenter.with_settings(deadline_ms=60_000)
     for index, (bgr, _) in enumerate(street):
