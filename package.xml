@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>fuses_ros</name>
-  <version>0.3.0</version>
+  <version>0.4.0</version>
   <description>
     Semantic segmentation with any ONNX network, refined by a Potts MRF with a proved bound.
   </description>

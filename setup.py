@@ -48,7 +48,7 @@ requirements = listed.replace("onnxruntime", installed_wheel(RUNTIME_WHEELS)).sp
 
 setup(
     name=PACKAGE,
-    version="0.3.0",
+    version="0.4.0",
     description="Semantic segmentation for ROS 2, refined by a Potts MRF with a proved bound",
     long_description=(PROJECT / "README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",

@@ -1,4 +1,4 @@
-# For the plugin semantic_segmentation_layer, which gives each class a cost of its own.
+# For the plugin github.com/kiwicampus/semantic_segmentation_layer, which gives each class a cost.
 # Merge this into your Nav2 parameters. The classes are the bundled model's: list all of yours,
 # since the layer logs an error for each one that it does not find here. See docs/nav2.md.
 local_costmap:

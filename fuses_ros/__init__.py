@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .vision.segmenter import Segmenter
 
 __all__ = ["Intrinsics", "Segmentation", "Segmenter"]
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __getattr__ = on_demand(
     __name__,
     {

@@ -131,12 +131,24 @@ def test_the_docs_show_the_declared_settings(settings):
 
 
 def test_links_in_the_docs_lead_somewhere():
-    links = [
-        (page, link)
-        for page in PAGES
-        for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text())
-    ]
-    assert links and [link for page, link in links if not (page.parent / link).exists()] == []
+    def leads_somewhere(page, path, anchor):
+        target = page.parent / path if path else page
+        if not (anchor and target.is_file()):
+            return target.exists()
+        headings = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
+        return anchor in (re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings)
+
+    pattern = r"\]\(([^)#:]*)(?:#([^)]*))?\)"
+    links = [(page, *link) for page in PAGES for link in re.findall(pattern, page.read_text())]
+    assert links and [link for link in links if not leads_somewhere(*link)] == []
+
+
+def test_the_readme_is_short_and_the_index_has_every_page():
+    readme, index = ((ROOT / name).read_text() for name in ("README.md", "docs/index.md"))
+    assert len(readme.split()) <= 800
+    assert not re.search(r"(?m)^fuses ", readme), "a workspace has no `fuses` on its PATH"
+    unlisted = [page.name for page in ROOT.glob("docs/*.md") if f"({page.name})" not in index]
+    assert unlisted == ["index.md"]
 
 
 @pytest.mark.parametrize(

@@ -71,6 +71,7 @@ def compressed_depth(millimetres, encoding="16UC1", codec="png"):
 
 
 def camera_info(width=96, height=72, fx=80.0, fy=82.0, cx=47.0, cy=35.0, roi=(0, 0, 0, 0), **more):
+    fx, fy, cx, cy = map(float, (fx, fy, cx, cy))
     fields = {
         "height": height,
         "width": width,

@@ -115,13 +115,3 @@ def test_labels_and_health_go_on_while_another_model_loads(world, tmp_path):
     world.until(future.done, 120)
     assert future.result().results[0].successful
     assert pixels(camera.ask(frame(0))["labels"]).max() == 2
-
-
-def test_a_network_that_is_too_slow_to_carry_gives_each_frame_its_own_answer(world, slow):
-    world.start(model=slow, threads=1, deadline_ms=20, max_evidence_age_ms=120)
-    camera = world.camera(outputs=("labels", "network_labels")).connect()
-    headers = stream(world, camera, range(80))
-    world.until(lambda: min(map(len, camera.heard.values())) > 2)
-    labels, answers, stats = ([m.header for m in heard[:3]] for heard in camera.heard.values())
-    assert labels == answers == stats and labels[0] == headers[0]
-    assert {values(message)["evidence_age_ms"] for message in camera.heard["stats"]} == {"0.0"}

@@ -126,6 +126,7 @@ def test_the_synthetic_drives_lidar_is_labelled(world):
     world.until(lambda: clouds and len(set(read_cloud(clouds[-1])["label"].ravel())) > 4, 90)
     points = read_cloud(clouds[-1])
     # A busy node drops frames, and the nearest road is then below the view of the one that is used.
-    ahead = points["label"][(np.abs(points["y"]) < 0.5) & (points["x"] > 5) & (points["x"] < 12)]
+    is_ground = points["z"] < np.nanmin(points["z"]) + 0.01  # and no car that drives ahead
+    ahead = points["label"][is_ground & (np.abs(points["y"]) < 0.5) & (points["x"] > 5)]
     assert np.mean(ahead[ahead != 255] == 3) > 0.8
     assert (points["label"][points["x"] < 0] == 255).all()

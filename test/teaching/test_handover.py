@@ -72,6 +72,8 @@ def test_each_kind_reaches_the_map_whatever_its_name(gardener, browse, tmp_path)
     for name, kind in kinds.items():
         page.tab.get_by_label(f"Kind of {name}", exact=True).select_option(kind)
     page.tab.get_by_label("Cost of no").fill("25")
+    gardener.edit("class", id=4, color="#123456")  # which redraws the row in the middle of that
+    page.expect(page.tab.locator("#classes .color").nth(4)).to_have_value("#123456")
     page.tab.keyboard.press("Enter")
     page.expect(page.tab.get_by_label("Kind of sky")).to_be_disabled()
     page.finish()

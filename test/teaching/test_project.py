@@ -29,7 +29,7 @@ from fuses_ros.teaching.project.strokes import painted
 from ..media.recordings import write_bag, write_video
 from .scenes import write_folder
 
-# Version 1, as docs/teaching.md states it. Every later release must open this text.
+# Version 1, as 0.3.0 documented it. Every later release must open this text.
 VERSION_1 = """\
 {"format":"fuses teach","version":1}
 {"edit":"recording","id":0,"paths":["/data/garden.mcap"],"topic":null,"rotate":0,"camera":{}}

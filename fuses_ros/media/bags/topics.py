@@ -130,8 +130,6 @@ def unused_depth(bag: BagReader, color: str, used: str | None) -> list[str]:
     called = [name for name in _inputs(topics_of(bag, IMAGE_TYPES)) if says_depth(name)]
     notes = []
     for name in sorted({*_depth_candidates(bag, color), *called} - {color, used}):
-        if split_topic(name)[0] == split_topic(color)[0]:
-            continue
         if _sample(bag, name) is None:
             cause = "it does not decode to depth"
         elif used and split_topic(name)[0] == split_topic(used)[0]:

@@ -1,4 +1,4 @@
-"""The edits that make up a project, and their form as JSON objects. docs/teaching.md states it."""
+"""The edits that make up a project, as the JSON objects that docs/project-format.md states."""
 
 from __future__ import annotations
 

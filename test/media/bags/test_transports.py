@@ -105,7 +105,10 @@ def test_one_camera_under_several_transports_is_one(tmp_path, transports, counts
     frames = list(source)
     assert (source.topic, len(frames)) == (f"/image{taken}", 3)
     assert not source.problems
-    assert source.notes == ["/depth/compressed is not used: it does not decode to depth"]
+    assert [note.split()[0] for note in source.notes] == [
+        "/depth/compressed",
+        "/image/compressedDepth",
+    ]
     assert np.abs(frames[0].bgr - BGR.astype(int)).mean() < 3
     np.testing.assert_array_equal(frames[0].depth, ramp())
 

@@ -41,7 +41,7 @@ export class ClassList {
       part("color").value = entry.color;
       row.dataset.kind = part("kind").value = entry.sky ? "sky" : kindOf(entry.cost);
       part("kind").disabled = entry.sky;
-      part("cost").value = entry.cost;
+      if (!part("cost").dataset.typing) part("cost").value = entry.cost;
       part("lack").textContent = part("lack").title = lack;
       for (const [name, role] of Object.entries(ROLES)) part(name).ariaLabel = `${role} ${entry.name}`;
     });
@@ -73,9 +73,16 @@ export class ClassList {
     };
     color.onchange = () => save({ edit: "class", color: color.value });
     kind.onchange = () => save({ edit: "cost", cost: COSTS[kind.value] });
-    cost.onchange = () => cost.reportValidity() && save({ edit: "cost", cost: cost.valueAsNumber });
+    cost.onchange = () => {
+      delete cost.dataset.typing;
+      if (cost.reportValidity()) save({ edit: "cost", cost: cost.valueAsNumber });
+    };
     cost.onkeydown = (event) => event.key === "Enter" && cost.blur();
-    cost.onblur = () => cost.validity.valid || (cost.value = JSON.parse(row.dataset.shows || "[{}]")[0].cost);
+    cost.oninput = () => (cost.dataset.typing = "yes"); // an answer to an earlier edit must not replace it
+    cost.onblur = () => {
+      delete cost.dataset.typing;
+      if (!cost.validity.valid) cost.value = JSON.parse(row.dataset.shows || "[{}]")[0].cost;
+    };
     row.querySelector(".remove").onclick = removing(() => save({ edit: "remove_class" }));
     row.onclick = (event) => event.target.closest(".remove, .kind, .cost") || this.onPick(id);
     return row;
