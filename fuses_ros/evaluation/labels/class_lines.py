@@ -14,7 +14,8 @@ COLUMNS = {
     **dict.fromkeys(("name", "class", "class_name", "label", "label_name", "category"), "name"),
     **dict.fromkeys(("names", "classes", "labels", "categories", "classname"), "name"),
     **dict.fromkeys(("pixel_value", "value", "id", "idx", "index", "class_id"), "value"),
-    **dict.fromkeys(("label_id", "label_key", "class_index"), "value"),
+    **dict.fromkeys(("label_id", "label_key", "class_index", "train_id", "trainid"), "value"),
+    **dict.fromkeys(("#", "no", "no.", "nr", "number", "code", "gray", "grey"), "value"),
     **dict.fromkeys(("color", "colour", "hex", "rgb", "color_rgb", "rgb_values"), "color"),
     **{word: color[0] for color in ("red", "green", "blue") for word in (color, color[0])},
 }
@@ -24,6 +25,7 @@ _GAP = f"[{re.escape(_MARKS)}]"
 _NUMBER = re.compile(rf"(?<![^{re.escape(_MARKS)}])-?\d+(?:\.\d+)?(?={_GAP}|$)")
 _HEX = re.compile(rf"#[0-9a-fA-F]{{6}}(?:[0-9a-fA-F]{{2}})?(?={_GAP}|$)")
 _CVAT = re.compile(r"(.*?):([\d\s,.]*):[^:]*:[^:]*")
+_RULES = ",;\t|-=:` "  # of which a line may be wholly made
 _COMMENT = re.compile(r"\s+(#(?=\s|[^\W\d])(?![0-9a-fA-F]{6}(?:[0-9a-fA-F]{2})?\b)|//\s).*")
 _BULLET = re.compile(r"^[-*+\u2022\u2013]\s+")
 _ORDINAL = re.compile(r"^(\d+)\.(?!\d)\s*")
@@ -35,16 +37,17 @@ def entries_of_lines(text: str) -> list[Entry]:
     lines = {
         number: _COMMENT.sub("", line)
         for number, line in enumerate(map(str.strip, text.split("\n")), 1)
-        if line.strip(",;\t|-=:` ")
+        if line.strip(_RULES)
+        and line[:2] != "//"
         and plain(line) != "ignore"  # labelme's first line is `__ignore__`
     }
     if long := [number for number, line in lines.items() if len(line) > MAX_LINE]:
         raise ValueError(f"line {long[0]}: is past the limit of {MAX_LINE} characters")
     start, parse = _heading(lines)
-    lines = {number: line for number, line in lines.items() if number > start}
+    lines = {n: line for n, line in lines.items() if n > start and not line.startswith("# ")}
     if parse is None:
         lines = {n: line for n, line in lines.items() if line[0] != "#" or _HEX.match(line)}
-        if len(lines) > 1 and _is_heading(lines[min(lines)]):
+        if len(lines) > 1 and _has_title(list(lines.values()), text.split("\n")[min(lines)]):
             del lines[min(lines)]
         lines = dict(zip(lines, _without_list_marks(list(lines.values())), strict=True))
         if names := _names_in_one_line(list(lines.values())):
@@ -65,10 +68,19 @@ def _heading(lines: dict[int, str]) -> tuple[int, Parser | None]:
         separator = next((mark for mark in "\t|;," if mark in line), ",")
         words = [plain(cell) for cell in _cells(line, separator)]
         columns = [COLUMNS.get(word, "") for word in words]
-        if columns.count("name") > 1 and "value" not in columns and "label" in words:
-            columns[words.index("label")] = "value"
-        if "name" not in columns or len(columns) < 2:
+        if "name" not in columns or len(columns) < 2 or any(map(_NUMBER.fullmatch, words)):
             continue
+        # Under `class` or `label` may stand the numbers, and the names are then in another column.
+        first = columns.index("name")
+        below = (row for n, row in lines.items() if n > number and not row.startswith("# "))
+        rows = (_cells(row, separator)[first:] for row in below)
+        if "value" not in columns and all(row and _NUMBER.fullmatch(row[0]) for row in rows):
+            if columns.count("name") == 1 and "" in columns[first:]:
+                columns[columns.index("", first)] = "name"
+            if columns.count("name") > 1:
+                columns[first] = "value"
+        elif columns.count("name") > 1 and "value" not in columns and "label" in words:
+            columns[words.index("label")] = "value"
         # A class may be called `label, tag`. So without a second known column, all rows must fit.
         is_first = all(n >= number or other[0] == "#" for n, other in lines.items())
         fits = all((separator in other) == (n >= number) for n, other in lines.items())
@@ -77,9 +89,21 @@ def _heading(lines: dict[int, str]) -> tuple[int, Parser | None]:
     return 0, None
 
 
+def _has_title(lines: list[str], second_line: str) -> bool:
+    """Whether the first is a heading, ends in a colon, is underlined, or alone has no list mark."""
+    title, *rest = lines
+    is_marked = [bool(_BULLET.match(line) or _ORDINAL.match(line)) for line in lines]
+    return (
+        _is_heading(title)
+        or (title.endswith(":") and not any(line.endswith(":") for line in rest))
+        or bool(re.fullmatch("===+|---+", second_line.strip()))
+        or is_marked == [False] + [True] * len(rest)
+    )
+
+
 def _without_list_marks(lines: list[str]) -> list[str]:
     """`- path`, or `1. path` in a list that counts 1, 2, 3. Any other number is a label value."""
-    lines = [_BULLET.sub("", line) for line in lines]
+    lines = [re.sub(r"^(\d+) +- +", r"\1 ", _BULLET.sub("", line)) for line in lines]
     ordinals = [int(found[1]) if (found := _ORDINAL.match(line)) else None for line in lines]
     is_counted = ordinals == list(range(1, len(lines) + 1))
     return [_ORDINAL.sub("" if is_counted else r"\1 ", line) for line in lines]
@@ -89,7 +113,7 @@ def _names_in_one_line(lines: list[str]) -> list[str]:
     """As `path, lawn, other`, perhaps after `classes:`."""
     if len(lines) != 1 or _CVAT.fullmatch(lines[0]):
         return []
-    heading, _, rest = lines[0].partition(":")
+    heading, _, rest = lines[0].replace("=", ":", 1).partition(":")
     names = [
         _trimmed(name) for name in re.split("[,;\t]", rest if _is_heading(heading) else lines[0])
     ]

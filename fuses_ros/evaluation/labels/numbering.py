@@ -23,7 +23,7 @@ CHANNELS = {"red": 16, "green": 8, "blue": 0}  # by their shift in 0xRRGGBB
 DARK = 64  # a colour that has one channel, and less than this in it, is a number
 LAST_CARLA_TAG = 29
 NAMED = 8  # values in a message
-UNDRAWN_SHARE = 0.75  # of the pixels: with more of 0, that may be where nothing is drawn
+UNDRAWN_SHARE = 0.5  # of the pixels: with more of 0, that may be where nothing is drawn
 # The label id of each of Cityscapes' nineteen scored classes. Its other ids are not scored.
 CITYSCAPES_IDS = (7, 8, 11, 12, 13, 17, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 31, 32, 33)
 CITYSCAPES_ID_COUNT = 45  # with those that KITTI-360 adds

@@ -32,9 +32,9 @@ def image_topic(bag: BagReader, asked: str | None) -> str:
         raise ValueError(f"{bag.path}: has no images; {'; '.join(foreign_images(bag)) or cause}")
     if asked:
         if not any(_is_named(name, asked) for name in names):
+            names = [name for name in names if not _is_declared_depth(bag, name)]
             if others := [name for name in names if _is_named(split_topic(name)[0], asked)]:
                 return _one_for_each_camera(bag, others)[0]
-            names = [name for name in names if not _is_declared_depth(bag, name)]  # for the error
         return named(bag, asked, names, "images")
     cameras = _one_for_each_camera(bag, _inputs(names) or names)
     if len(cameras) > 1:
@@ -57,9 +57,9 @@ def _one_for_each_camera(bag: BagReader, names: list[str]) -> list[str]:
 
     Of those that can be read and have nearly all frames, the one that loses least is taken.
     """
-    cameras: dict[str, list[str]] = {}
+    cameras: dict[tuple[str, bool], list[str]] = {}
     for name in names:
-        cameras.setdefault(split_topic(name)[0], []).append(name)
+        cameras.setdefault((split_topic(name)[0], _is_declared_depth(bag, name)), []).append(name)
 
     def best(transports: list[str]) -> str:
         transports.sort(key=lambda name: ("raw", *TRANSPORTS).index(split_topic(name)[1]))
@@ -224,8 +224,10 @@ def named(bag: BagReader, asked: str, names: list[str], what: str) -> str:
 
 def _depth_candidates(bag: BagReader, color: str) -> list[str]:
     names = _inputs(topics_of(bag, IMAGE_TYPES))
-    names = [name for name in names if split_topic(name)[0] != split_topic(color)[0]]
-    return [name for name in names if _is_declared_depth(bag, name)]
+    names = [name for name in names if name != color and _is_declared_depth(bag, name)]
+    # image_transport gives a colour camera a `compressedDepth` too, with nothing in it.
+    base = split_topic(color)[0]
+    return [n for n in names if split_topic(n)[0] != base or _sample(bag, n) is not None]
 
 
 def _other_owner(bag: BagReader, depth: str, color: str) -> str | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -14,23 +15,22 @@ from ..._support.files import read_text
 from ..._support.yaml_file import MAX_YAML_BYTES, parse_yaml
 from ...intrinsics import Intrinsics
 
-# A CameraInfo's fields, by the keys that stand for them. Letter case and marks do not count.
+SINGLES = ("fx", "fy", "cx", "cy", "k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6")
+# A CameraInfo's fields, by the keys that stand for them. Letter case and marks do not count. Where
+# a file has several for one field, the first here is taken, which is ROS's own.
 SPELLINGS = {
-    "k": ("k", "cameramatrix", "intrinsicmatrix", "intrinsics", "mtx", "matrix"),
+    "k": ("cameramatrix", "k", "intrinsicmatrix", "intrinsics", "mtx", "matrix"),
     "d": (
-        *("d", "dist", "distortion", "distcoeff", "distcoeffs", "distcoefs", "distcoefficients"),
-        *("distortioncoeff", "distortioncoeffs", "distortioncoefficients"),
+        *("distortioncoefficients", "d", "distortioncoeff", "distortioncoeffs", "distortion"),
+        *("distcoeff", "distcoeffs", "distcoefs", "distcoefficients", "dist", "coeffs"),
     ),
-    "p": ("p", "projectionmatrix"),
-    "width": ("width", "imagewidth", "imgwidth", "w"),
-    "height": ("height", "imageheight", "imgheight", "h"),
-    "size": ("resolution", "imagesize", "size"),
-    "model": ("distortionmodel",),
-    **{name: (name,) for name in ("fx", "fy", "cx", "cy", "k1", "k2", "p1", "p2", "k3", "k4")},
-    **{name: (name,) for name in ("binningx", "binningy", "roi")},
+    "p": ("projectionmatrix", "p"),
+    "width": ("imagewidth", "width", "imgwidth", "cols", "w"),
+    "height": ("imageheight", "height", "imgheight", "rows", "h"),
+    "size": ("resolution", "imagesize"),
+    "model": ("distortionmodel", "distortiontype"),
+    **{name: (name,) for name in (*SINGLES, "binningx", "binningy", "roi", "fisheyemodel")},
 }
-FIELDS = {spelling: field for field, spellings in SPELLINGS.items() for spelling in spellings}
-UNUSED_KEYS = ("rectificationmatrix", "cameraname", "cameramodel")  # and no misspellings
 
 Fields = dict[str, tuple[str, Any]]  # by field, its key as the file has it, and its value
 
@@ -61,35 +61,40 @@ def calibration_text(intrinsics: Intrinsics) -> str:
 
 
 def _one_camera(content: Any) -> Fields:
-    cameras = _cameras(content, "")
-    if len(cameras) > 1:
-        raise ValueError(f"has several cameras, {', '.join(cameras)}; keep only this one's")
-    if not cameras:
-        raise ValueError("has no camera_matrix")
-    fields: Fields = {}
-    for key, value in cameras.popitem()[1].items():
-        if field := FIELDS.get(word := _word(key)):
-            if field in fields:
-                raise ValueError(f"has both {fields[field][0]} and {key}; remove one")
-            fields[field] = key, value
-        elif word not in UNUSED_KEYS and (
-            word.startswith("dist") or difflib.get_close_matches(word, FIELDS, 1, 0.85)
-        ):
+    entries = list(_entries(content))
+    cameras = {section for section, key, _ in entries if _word(key) in ("fx", *SPELLINGS["k"])}
+    if len(cameras) > 1 and "" not in cameras:
+        raise ValueError(f"has several cameras, {', '.join(sorted(cameras))}; keep only one")
+    by_word: Fields = {}
+    for _, key, value in sorted(entries, key=lambda entry: len(entry[0])):
+        by_word.setdefault(_word(key), (key, value))
+    fields = {
+        field: by_word[word]
+        for field, words in SPELLINGS.items()
+        for word in reversed(words)
+        if word in by_word
+    }
+    # Passing over a key that was meant would give a wrong camera without a word.
+    known = {word for words in SPELLINGS.values() for word in words}
+    lacking = [w for f in ("width", "height") if not {f, "size"} & {*fields} for w in SPELLINGS[f]]
+    for word in by_word.keys() - known:
+        is_of_the_lens = re.search("dist(?!ance)|coef", word) and not {"d", "k1"} & {*fields}
+        if is_of_the_lens or difflib.get_close_matches(word, lacking, 1, 0.8):
             raise ValueError(
-                f"{key} is no known key; use image_width, image_height, camera_matrix, "
-                "distortion_model and distortion_coefficients"
+                f"{by_word[word][0]} is no known key; use image_width, image_height, "
+                "camera_matrix, distortion_model and distortion_coefficients"
             )
     return fields
 
 
-def _cameras(content: Any, name: str) -> dict[str, dict[str, Any]]:
-    """The mappings that have a camera matrix or a focal length, at any depth, by their keys."""
-    if not isinstance(content, dict):
-        return {}
-    if {FIELDS.get(_word(key)) for key in content} & {"k", "fx"}:
-        return {name: content}
-    inner = (_cameras(value, f"{name}/{key}".lstrip("/")) for key, value in content.items())
-    return {key: camera for found in inner for key, camera in found.items()}
+def _entries(content: Any, section: str = "") -> Iterator[tuple[str, str, Any]]:
+    """The section, the key and the value of each entry at any depth. A matrix is one value."""
+    for key, value in content.items() if isinstance(content, dict) else ():
+        is_matrix = isinstance(value, dict) and {"data", "rows", "cols"} & {*map(_word, value)}
+        if isinstance(value, dict) and not is_matrix and _word(key) != "roi":
+            yield from _entries(value, f"{section}/{key}".lstrip("/"))
+        else:
+            yield section, key, value
 
 
 def _word(key: str) -> str:
@@ -102,7 +107,7 @@ def _camera_info(fields: Fields) -> SimpleNamespace:
         key, value = fields.get(field, (field, []))
         try:
             found = _flattened(value)
-        except (TypeError, ValueError):
+        except (AttributeError, ValueError):
             found = None
         if found is None or (counts and field in fields and len(found) not in counts):
             raise ValueError(
@@ -124,14 +129,19 @@ def _camera_info(fields: Fields) -> SimpleNamespace:
     if len(k) < 9 or not any(k):
         raise ValueError("has no camera_matrix, nor all of fx, fy, cx and cy")
     _check_matrix(k, fields.get("k", ("camera_matrix",))[0])
-    size = whole("size", 2) or whole("width") + whole("height")
+    size = whole("width") + whole("height") or whole("size", 2)
     if len(size) == 1:
         raise ValueError("has only one of image_width and image_height")
-    model = str(fields.get("model", ("", ""))[1]).strip().casefold().replace("-", "_")
-    named = ("k1", "k2", "k3", "k4") if "k4" in fields else ("k1", "k2", "p1", "p2", "k3")
-    singles = [sum(numbers(name, 1)) for name in named]
-    roi = fields.get("roi", ("", {}))[1]
-    sides = "x_offset", "y_offset", "width", "height"
+    model = "_".join(str(fields.get("model", ("", ""))[1]).casefold().replace("-", " ").split())
+    is_fisheye = any(numbers("fisheyemodel", 1)) or ("k4" in fields and "p1" not in fields)
+    names = ("k1", "k2", "k3", "k4") if is_fisheye else SINGLES[4 : 12 if "k4" in fields else 9]
+    singles = [sum(numbers(name, 1)) for name in names]
+    sides, roi = ("x_offset", "y_offset", "width", "height"), fields.get("roi", ("", {}))[1]
+    fields |= {
+        f"roi.{side}": (f"roi's {side}", roi[side])
+        for side in sides
+        if isinstance(roi, dict) and side in roi
+    }
     return SimpleNamespace(
         width=size[0] if size else 0,
         height=size[1] if size else 0,
@@ -139,12 +149,10 @@ def _camera_info(fields: Fields) -> SimpleNamespace:
         d=numbers("d") or (singles if any(singles) else []),
         r=None,
         p=numbers("p", 12) or [0.0] * 12,
-        distortion_model=model.replace(" ", "_") or ("equidistant" if "k4" in fields else ""),
+        distortion_model=model or ("equidistant" if is_fisheye else ""),
         binning_x=sum(whole("binningx")),
         binning_y=sum(whole("binningy")),
-        roi=SimpleNamespace(
-            **{s: int(roi.get(s, 0)) if isinstance(roi, dict) else 0 for s in sides}
-        ),
+        roi=SimpleNamespace(**{side: sum(whole(f"roi.{side}")) for side in sides}),
     )
 
 
@@ -154,7 +162,7 @@ def _flattened(value: Any) -> list[float]:
         return _flattened({_word(key): item for key, item in value.items()}.get("data"))
     if isinstance(value, list):
         return [number for item in value for number in _flattened(item)]
-    return [float(value)]
+    return [float(number) for number in value.split("x")]  # a size may be 640x480
 
 
 def _check_matrix(k: list[float], key: str) -> None:

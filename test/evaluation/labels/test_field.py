@@ -27,6 +27,12 @@ CITY = list(preset("cityscapes"))
         "* path\n* lawn",
         "path  # drivable, 1 m wide\nlawn // costly",
         "path, lawn",
+        "My classes:\npath\nlawn",
+        "Garden\n======\npath\nlawn",
+        "// classes\n0 - path\n1 - lawn",
+        "classes = ['path', 'lawn']",
+        "class,name\n0,path\n1,lawn",
+        "label,description\n0,path\n# 5,pond\n1,lawn",
         "classes: [path, lawn]",
         "| id | name |\n|---|---|\n| 0 | path |\n| 1 | lawn |",
     ],
@@ -34,6 +40,13 @@ CITY = list(preset("cityscapes"))
 def test_a_typed_list(tmp_path, text):
     listed = read_class_list(write(tmp_path / "classes.txt", text))
     assert (listed.names, listed.values) == (["path", "lawn"], [0, 1])
+
+
+@pytest.mark.parametrize(
+    "text", ["#,name\n7,label\n5,cap", "name,gray\nlabel,7\ncap,5", "label,7\ncap,5"]
+)
+def test_a_table_keeps_its_numbers(tmp_path, text):
+    assert read_class_list(write(tmp_path / "classes.csv", text))[:2] == (["label", "cap"], [7, 5])
 
 
 @pytest.mark.parametrize("names", [["wall", "label, tag", "door"], ["lane #1", "C#", "-1 floor"]])
@@ -46,6 +59,7 @@ def thin_marks(folder, are_things):
     marks = np.zeros((120, 160), np.uint8)
     for value in 1, 2:
         cv2.line(marks, (20, 40 * value), (140, 40 * value + 9), value, 3)
+    cv2.circle(marks, (30, 15), 12, 1, -1)
     photo = (
         np.random.default_rng(0).normal(100, 8, (120, 160, 3)) + 50 * are_things * marks[..., None]
     )

@@ -113,6 +113,15 @@ def test_one_camera_under_several_transports_is_one(tmp_path, transports, counts
     np.testing.assert_array_equal(frames[0].depth, ramp())
 
 
+def test_colour_and_depth_may_share_a_name(tmp_path):
+    messages = {
+        "/cam/compressed": compressed(BGR),
+        "/cam/compressedDepth": compressed_depth(ramp()),
+    }
+    frame = next(iter(open_source(recorded(tmp_path / "bag", messages))))
+    np.testing.assert_array_equal(frame.depth, ramp())
+
+
 def test_two_cameras_are_offered_once_each(tmp_path):
     messages = {f"/{side}/image{t}": SENT[t] for side in "lr" for t in ("/zstd", "/compressed")}
     path = recorded(tmp_path / "bag", messages)

@@ -40,6 +40,9 @@ def read(tmp_path, text):
             f"{{rows: 3, cols: 3, data: {K}}}", "[[560, 0, 319.5], [0, 561, 239.5], [0, 0, 1]]"
         ),
         "%YAML:1.0\n---\n" + USUAL.replace(": {", ": !!opencv-matrix {"),
+        USUAL + "height: 0.45\ndistance_to_ground: 0.4\nresolution: 1x1",
+        "resolution: 640x480\nlens: {k1: -0.2, k2: 0.05, p1: 0.001, p2: 0.002, k4: 0}\n"
+        "camera: {intrinsics: {fx: 560, fy: 561, cx: 319.5, cy: 239.5}}",
         ECHO * 2,
         KALIBR,
         "".join(f"Camera.{key}: {value}\n" for key, value in SINGLES.items()),
@@ -58,10 +61,24 @@ def test_it_keeps_its_size_and_distortion(tmp_path, text):
         (USUAL.replace("coefficients", "coeficients"), "distortion_coeficients is no known key"),
         (USUAL.replace("image_width", "image_widht"), "image_widht is no known key"),
         (USUAL.replace("image_height: 480\n", ""), "only one of"),
-        (USUAL + "width: 320", "both image_width and width"),
+        (USUAL.replace("distortion_coefficients", "lens_distortion"), "is no known key"),
+        (USUAL + "roi: {width: [a]}", "roi's width"),
         (KALIBR + KALIBR.replace("cam0", "cam1"), "several cameras, cam0, cam1"),
     ],
 )
 def test_what_would_be_misread_is_refused(tmp_path, text, words):
     with pytest.raises(ValueError, match=f"camera_info.yaml: .*{words}"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("lens", "model", "distortion"),
+    [
+        ("k1: 1, k2: 2, k3: 3, k4: 4", "equidistant", [1, 2, 3, 4]),
+        ("fisheye_model: 1, D: [1, 2, 3, 4]", "equidistant", [1, 2, 3, 4]),
+        ("k1: 1, k2: 2, k3: 5, k4: 6, k5: 7, k6: 8, p1: 3, p2: 4", "", [1, 2, 3, 4, 5, 6, 7, 8]),
+    ],
+)
+def test_the_lens_is_told_by_its_coefficients(tmp_path, lens, model, distortion):
+    info = read(tmp_path, f"{{K: {K}, {lens}}}")
+    assert (info.distortion_model, info.d) == (model, distortion)

@@ -82,15 +82,14 @@ def _read(file: Path, root: Element, places: Places) -> Annotations:
 def _frames_of_tracks(root: Element) -> list[Element]:
     """As the export for images has them. A track lists its shape in each frame that it is in."""
     size = {side: root.findtext(f"meta//original_size/{side}", "") for side in ("width", "height")}
-    frames: dict[int, Element] = {}
+    frames: dict[tuple[str, int], Element] = {}
     for track in root.iter("track"):
         for shape in (shape for shape in track if shape.get("outside") != "1"):
-            number = int(shape.attrib["frame"])
+            subset, number = track.get("subset", ""), int(shape.attrib["frame"])
             shape.set("label", track.attrib["label"])
-            frames.setdefault(number, Element("image", size, name=f"frame_{number:06}")).append(
-                shape
-            )
-    return [frames[number] for number in sorted(frames)]
+            image = Element("image", size, name=f"frame_{number:06}", subset=subset)
+            frames.setdefault((subset, number), image).append(shape)
+    return [frames[key] for key in sorted(frames)]
 
 
 def _of_one_subset(images: list[Element], places: Places) -> list[Element]:

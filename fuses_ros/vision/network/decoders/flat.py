@@ -15,7 +15,7 @@ from .base import Size
 from .dense import Dense
 
 CELLS_PER_CLASS = 8  # at least; a squarer table is a map of labels, or a list of features
-MAX_STRIDE = 8  # a coarser grid is a detector's, unless its scores show otherwise
+MAX_STRIDE = 8  # a coarser grid is a detector's, unless it has a softmax or the listed classes
 MAX_SKEW = 0.06  # of the grid's proportions from the input's, as uncropped margins leave it
 
 
@@ -48,9 +48,11 @@ class Flat(Dense):
         across, down = columns / size[0], rows / size[1]
         is_strided = min(rows, columns) > 1 and abs(across - down) < 1 / size[0] + 1 / size[1]
         is_fine = across * (MAX_STRIDE if channels > 1 else 2) >= 0.99
-        is_softmax = channels > 1 and np.allclose(table.sum(1), 1, atol=0.01)
+        is_of_classes = channels > 1 and (
+            channels == classes or np.allclose(table.sum(1), 1, atol=0.01)
+        )
         if (is_strided and (is_fine or given.output_layout)) or (
-            is_softmax and abs(across / down - 1) < MAX_SKEW
+            is_of_classes and abs(across / down - 1) < MAX_SKEW
         ):
             return cls(name, "hwc", folded, given, ends_in_sigmoid(name))
         return None
