@@ -26,6 +26,7 @@ _NUMBER = re.compile(rf"(?<![^{re.escape(_MARKS)}])-?\d+(?:\.\d+)?(?={_GAP}|$)")
 _HEX = re.compile(rf"#[0-9a-fA-F]{{6}}(?:[0-9a-fA-F]{{2}})?(?={_GAP}|$)")
 _CVAT = re.compile(r"(.*?):([\d\s,.]*):[^:]*:[^:]*")
 _RULES = ",;\t|-=:` "  # of which a line may be wholly made
+_QUOTED_CELL = re.compile(r'[,;\t]"[^"]{0,1000}"(?=[,;\t\n]|\Z)')  # which may have several lines
 _COMMENT = re.compile(r"\s+(#(?=\s|[^\W\d])(?![0-9a-fA-F]{6}(?:[0-9a-fA-F]{2})?\b)|//\s).*")
 _BULLET = re.compile(r"^[-*+\u2022\u2013]\s+")
 _ORDINAL = re.compile(r"^(\d+)\.(?!\d)\s*")
@@ -34,6 +35,7 @@ Parser = Callable[[str], Entry]
 
 
 def entries_of_lines(text: str) -> list[Entry]:
+    text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
     lines = {
         number: _COMMENT.sub("", line)
         for number, line in enumerate(map(str.strip, text.split("\n")), 1)
@@ -84,7 +86,7 @@ def _heading(lines: dict[int, str]) -> tuple[int, Parser | None]:
         # A class may be called `label, tag`. So without a second known column, all rows must fit.
         is_first = all(n >= number or other[0] == "#" for n, other in lines.items())
         fits = all((separator in other) == (n >= number) for n, other in lines.items())
-        if is_first or fits or {"value", "r", "color"} & set(columns):
+        if is_first or fits or "name" in words or {"value", "r", "color"} & set(columns):
             return number, _table(columns, separator)
     return 0, None
 

@@ -27,6 +27,7 @@ CITY = list(preset("cityscapes"))
         "* path\n* lawn",
         "path  # drivable, 1 m wide\nlawn // costly",
         "path, lawn",
+        'sep=,\nname,notes\npath,"flat\nand dry"\nlawn,',
         "My classes:\npath\nlawn",
         "Garden\n======\npath\nlawn",
         "// classes\n0 - path\n1 - lawn",
