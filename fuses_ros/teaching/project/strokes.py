@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,15 +23,20 @@ class Marks(NamedTuple):
 
 
 def painted(state: State, frame: int, strokes: Sequence[Stroke]) -> Marks:
-    """`strokes` are that frame's, oldest first."""
-    entry = state.frames[frame]
+    """`strokes` are that frame's, oldest first. The image is read-only."""
+    return _painted(state.frames[frame], tuple(state.classes), tuple(strokes))
+
+
+@functools.lru_cache(4)  # after a stroke, the strip, both layers and the fit all ask for one frame
+def _painted(entry: AddFrame, class_ids: tuple[int, ...], strokes: tuple[Stroke, ...]) -> Marks:
     owners = np.zeros((entry.height, entry.width), np.int32)  # each pixel's stroke, from 1
     for number, stroke in enumerate(strokes, 1):
         _draw(owners, stroke, number)
-    by_id: dict[int | None, int] = {id: value for value, id in enumerate(state.classes)}
+    by_id: dict[int | None, int] = {id: value for value, id in enumerate(class_ids)}
     values = np.array([UNMARKED, *(by_id.get(s.class_id, UNMARKED) for s in strokes)], np.uint8)
     left = np.bincount(owners[owners > 0], minlength=len(values)) > 0
-    return Marks(values[owners], int(np.count_nonzero(left & (values != UNMARKED))))
+    (image := values[owners]).setflags(write=False)
+    return Marks(image, int(np.count_nonzero(left & (values != UNMARKED))))
 
 
 def as_mounted(stroke: Stroke, frame: AddFrame, rotate: int) -> Stroke:
