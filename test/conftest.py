@@ -68,11 +68,13 @@ def _starter():
     from fuses_ros import Segmenter
     from fuses_ros.mapping.grid.warming import warm_up_map
     from fuses_ros.mapping.maker import warm_up_clouds
+    from fuses_ros.media.codecs.clouds import warm_up_sweeps
 
     segmenter = Segmenter()
     segmenter.warm_up(depth=True)  # which fills the kernel cache for the processes that tests start
     warm_up_clouds(segmenter)
     warm_up_map()
+    warm_up_sweeps()
     return segmenter
 
 

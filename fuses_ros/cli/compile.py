@@ -18,11 +18,12 @@ def run(args: argparse.Namespace) -> None:
     from ..geometry import registration
     from ..mapping.grid.warming import warm_up_map
     from ..mapping.maker import warm_up_clouds
-    from ..media.codecs import rvl
+    from ..media.codecs import clouds, rvl
     from ..vision.precompile import compile_kernels
 
     warm_up_clouds(compile_kernels())
     warm_up_map()
+    clouds.warm_up_sweeps()
     rvl.warm_up()
     registration.warm_up()
     print("The kernels are compiled and cached.")

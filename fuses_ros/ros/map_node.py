@@ -29,7 +29,7 @@ from ..mapping.grid.odometry import find_poses
 from ..mapping.grid.warming import warm_up_map
 from ..mapping.lidar.feed import LidarFeed
 from ..mapping.lidar.pairing import Image
-from ..media.codecs.clouds import decode_sweep
+from ..media.codecs.clouds import decode_sweep, warm_up_sweeps
 from ..settings import MapNodeSettings, ground_costs, known_settings
 from ..vision.render.outputs import as_text
 from . import parameters
@@ -58,6 +58,7 @@ class MapNode(Node):
         self._mapper = Mapper(self._settings, self._settings.map_size)
         with compile_progress(lambda line: self.get_logger().info(line)):
             warm_up_map()
+            warm_up_sweeps()
         self._out, self._health, self._log = MapPublishers(self), MapHealth(), Throttle(10.0)
         self._transforms = TransformInput(self, needs_moving=True)
         self._cameras: dict[str, LabelInput] = {}

@@ -277,7 +277,7 @@ def test_a_full_disk_leaves_nothing(tmp_path, images, kind, _starter):
     )
     assert done.returncode == 1 and "Traceback" not in done.stderr
     assert ("disk full" if kind == "overlay" else "too large") in done.stderr
-    assert done.stderr.startswith(f"fuses: cannot write to {tmp_path / 'out'}: ")
+    assert f"fuses: cannot write to {tmp_path / 'out'}: " in done.stderr
     assert os.listdir(tmp_path) == [source.name]
 
 

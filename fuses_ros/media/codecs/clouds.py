@@ -79,6 +79,12 @@ def decode_sweep(message: Any, time_ns: int) -> tuple[Sweep, Cloud]:
     return Sweep(points, seconds, when.after(middle), frame, is_planar, is_open), cloud
 
 
+def warm_up_sweeps() -> None:
+    """Load or compile the kernels of `decode_sweep`."""
+    _, has_return, _ = _returns(*np.ones((3, 1), np.float32))
+    _point_times(np.zeros(1), has_return, 0)
+
+
 def with_labels(
     cloud: Cloud,
     labels: np.ndarray,
