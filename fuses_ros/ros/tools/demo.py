@@ -29,7 +29,8 @@ PARTS = {
     "stats": "/fuses/stats",
 }
 MAX_PENDING = 60  # camera frames kept while their results may still come
-DRAIN_SECONDS = 2.0
+DRAIN_SECONDS = 2.0  # without a result, after which the demo ends
+BUSY_DRAIN_SECONDS = 15.0  # likewise, while the node still owes the camera's last frame
 
 
 def private_environment() -> dict[str, str]:
@@ -89,6 +90,7 @@ def results_over_ros(
 
     pending: dict[tuple[int, int], dict[str, Any]] = {}
 
+    labelled = (0, 0)  # the stamp of the newest frame that has had its result
     answers: deque[Any] = deque(maxlen=MAX_PENDING)  # the network's own labels
 
     def answer_for(parts: dict[str, Any]) -> Any:
@@ -100,6 +102,9 @@ def results_over_ros(
         ages = ((now - nanoseconds(answer.header.stamp), answer) for answer in reversed(answers))
         return next((answer for age, answer in ages if age == 0 or (carried and age > 0)), None)
 
+    def drain_seconds() -> float:
+        return BUSY_DRAIN_SECONDS if max(pending, default=labelled) > labelled else DRAIN_SECONDS
+
     def keep(part: str, message: Any) -> None:
         pending.setdefault((message.header.stamp.sec, message.header.stamp.nanosec), {})[part] = (
             message
@@ -109,8 +114,12 @@ def results_over_ros(
 
     # The camera starts after the node and ends before it, so silence is no fault here. It waits for
     # two subscribers, and with `auto` the node would be both while it changes its QoS.
-    own = {"stale_after": 3600, "reliability": "reliable"}
-    # On a busy computer, its history must hold the frames that we have not taken yet.
+    own = {
+        "stale_after": 3600,
+        "reliability": "reliable",
+        "qos_overrides./image.subscription.depth": 30,
+    }
+    # On a busy computer, both ends' histories must hold the frames that have not been taken yet.
     camera = {**camera, "wait_for_subscribers": 2, "qos_overrides./image.publisher.depth": 30}
     with ExitStack() as stack:
         segmenting = stack.enter_context(
@@ -145,14 +154,14 @@ def results_over_ros(
             rclpy.spin_once(listener, timeout_sec=0.1)
         playing = stack.enter_context(node_process("camera", camera, "warn"))
         busy, decoder = time.monotonic(), Decoder()
-        while playing.poll() is None or time.monotonic() < busy + DRAIN_SECONDS:
+        while playing.poll() is None or time.monotonic() < busy + drain_seconds():
             if segmenting.poll() is not None or playing.poll():
                 raise ValueError(
                     f"the {'camera' if playing.poll() else 'segmentation'} node stopped; see above"
                 )
             rclpy.spin_once(listener, timeout_sec=0.1)
             for stamp in [stamp for stamp, parts in pending.items() if answer_for(parts)]:
-                parts = pending.pop(stamp)
+                parts, labelled = pending.pop(stamp), stamp
                 yield (
                     decoder(parts["image"]),
                     _labels(answer_for(parts)),
