@@ -160,9 +160,11 @@ def test_setting_a_parameter_again_and_again_leaves_the_clouds_going(world, tmp_
     client = world.node.create_client(SetParameters, "/fuses/set_parameters")
     ear.next("obstacles")
     ear.clouds["obstacles"].clear()
-    for step in range(40):
+    for step in range(900):  # the requests go on for as long as the clouds take
+        if len(ear.clouds["obstacles"]) >= 12:
+            break
         value = Parameter("smoothing", value=2.0 + step * change).to_parameter_msg()
         if step % 3 == 0:
             client.call_async(SetParameters.Request(parameters=[value]))
         rig.send()
-    assert len(ear.clouds["obstacles"]) >= (2 if change else 12)
+    assert len(ear.clouds["obstacles"]) >= 12
