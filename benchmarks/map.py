@@ -16,7 +16,7 @@ from corpus import garden, maps
 from corpus.maps import Grid
 from fuses_ros import Segmenter
 from fuses_ros.evaluation.tables import Rows, number
-from fuses_ros.geometry.mount import FOOTPRINT, OPTICAL_IN_BODY, Mount
+from fuses_ros.geometry.mount import FOOTPRINT, level_mount
 from fuses_ros.geometry.transforms import Moment
 from fuses_ros.mapping.grid.camera import LabelledView, MapCamera
 from fuses_ros.mapping.grid.mapper import Mapper
@@ -88,12 +88,6 @@ def kitti() -> Rows:
     ]
 
 
-def _street_mount(drive: SyntheticDrive) -> Mount:
-    pose = np.eye(4)
-    pose[:3, :3], pose[2, 3] = OPTICAL_IN_BODY, drive.camera_height
-    return Mount(FOOTPRINT, pose)
-
-
 def cost() -> Rows:
     """CPU time on one thread at 640x480, without the network, on the synthetic drive."""
     threads, segmenter, drive = cv2.getNumThreads(), Segmenter(threads=1), SyntheticDrive()
@@ -118,7 +112,7 @@ def cost() -> Rows:
         result = segmenter(bgr, index / 15, segmenter.network.decode(*outputs))
         times["the frame's path"].append(time.process_time() - began)
         sure = cv2.convertScaleAbs(result.confidence, alpha=255)
-        poses = Poses(_street_mount(drive), drive.pose(index / 15), "odom")
+        poses = Poses(level_mount(drive.camera_height), drive.pose(index / 15), "odom")
         for name, (_, with_depth) in ways.items():
             view = LabelledView(
                 result.labels, sure, drive.intrinsics, when, metres if with_depth else None
@@ -180,7 +174,7 @@ def _latency(drive: SyntheticDrive, images: list, rate: int, with_map: bool) -> 
         if with_map:
             costs = {"drivable_classes": ["road"], "ground_costs": ["sidewalk=50"]}
             nodes.enter_context(node_process("semantic_map", costs, "error"))
-        node, mount, grids = probe.node, _street_mount(drive).pose, list[None]()
+        node, mount, grids = probe.node, level_mount(drive.camera_height).pose, list[None]()
         node.create_subscription(
             OccupancyGrid, "/fuses_map/costs", lambda _: grids.append(None), 1, raw=True
         )

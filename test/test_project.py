@@ -14,13 +14,8 @@ import yaml
 
 import fuses_ros
 from fuses_ros._support.declaration import declared, table
-from fuses_ros.settings import (
-    CameraSettings,
-    MapNodeSettings,
-    NodeSettings,
-    Settings,
-    read_parameter_file,
-)
+from fuses_ros.settings import CameraSettings, MapNodeSettings, NodeSettings, Settings
+from fuses_ros.settings.files import read_parameter_file
 
 from .conftest import ROOT
 

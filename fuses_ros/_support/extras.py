@@ -25,6 +25,11 @@ def need(module: str, extra: str) -> Any:
         raise MissingExtra(f"this needs {package}, of the extra [{extra}]: run {command}") from None
 
 
+def asks_for_a_package(message: str) -> bool:
+    """Whether a stored message was a `MissingExtra`'s. `fuses.json` keeps only the text."""
+    return "pip install" in message
+
+
 def _packages(extra: str) -> list[str]:
     """By their own names, since pip must not install a second fuses_ros beside colcon's."""
     with suppress(metadata.PackageNotFoundError):

@@ -11,10 +11,8 @@ from typing import Any
 
 from .._support.declaration import Setting, checked, declared
 from .._support.wording import tell
-from ..settings import (
-    MapSettings,
-    SensorSettings,
-    Settings,
+from ..settings import MapSettings, SensorSettings, Settings
+from ..settings.files import (
     is_empty_parameter_file,
     read_map_settings,
     read_parameter_file,

@@ -17,7 +17,8 @@ from pathlib import Path
 
 from .._support.files import to_json, write_text
 from .._support.wording import counted
-from ..settings import Settings, parameter_file
+from ..settings import Settings
+from ..settings.files import parameter_file
 from .arguments import (
     add_dataset,
     add_force,

@@ -46,6 +46,13 @@ def find_map_frame(transforms: TransformBuffer, base: str, chosen: str) -> str:
     return prefixed if prefixed in transforms.ancestors(base) else chosen.strip("/")
 
 
+def level_mount(height: float) -> Mount:
+    """Of a camera that looks straight ahead, so many metres above the robot's footprint."""
+    pose = np.eye(4)
+    pose[:3, :3], pose[2, 3] = OPTICAL_IN_BODY, height
+    return Mount(FOOTPRINT, pose)
+
+
 def find_mount(
     transforms: TransformBuffer, frame: str, when: Moment | None, base: str = ""
 ) -> Mount | None:

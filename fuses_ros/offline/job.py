@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from .._support.extras import asks_for_a_package
 from .._support.files import staged, to_json
 from ..media.depth.folder import CALIBRATION
 from ..media.paths import IMAGE_SUFFIXES, RECORDING_SUFFIXES, entries, is_bag
@@ -109,7 +110,7 @@ def _written_files(target: Path) -> Iterator[str]:
 
 def _is_finished(target: Path, manifest: dict[str, Any]) -> bool:
     """One that lacked a package is not, since that may have been installed by now."""
-    lacked = any("pip install" in problem for problem in manifest["problems"])
+    lacked = any(map(asks_for_a_package, manifest["problems"]))
     return not lacked and all((target / name).exists() for name in manifest["files"])
 
 

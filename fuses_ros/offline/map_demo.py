@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from .._support.files import staged
-from ..geometry.mount import FOOTPRINT, OPTICAL_IN_BODY, Mount
+from ..geometry.mount import level_mount
 from ..geometry.transforms import Moment
 from ..mapping.grid.mapper import Mapper
 from ..mapping.grid.odometry import Poses
@@ -36,15 +36,14 @@ def can_map(segmenter: Segmenter) -> bool:
 def record_map(source: Source, segmenter: Segmenter, limit: int | None, folder: Path) -> None:
     """From the camera alone."""
     mapper, camera = Mapper(SETTINGS), map_camera("camera", segmenter, SensorSettings())
-    mount, segmenter = np.eye(4), segmenter.with_settings(deadline_ms=0)
-    mount[:3, :3], mount[2, 3] = OPTICAL_IN_BODY, source.camera_height
+    mount, segmenter = level_mount(source.camera_height), segmenter.with_settings(deadline_ms=0)
     size = PANEL_HEIGHT * SHOWN.width // SHOWN.height, PANEL_HEIGHT
     with staged(folder / FILES[0]) as draft, VideoWriter(draft, source.rate) as video:
         for frame in itertools.islice(source, limit):
             assert frame.pose is not None and frame.time_ns is not None
             result = segmenter(frame.bgr, frame.seconds)
             view = labelled_view(result, frame, Moment(frame.time_ns + 1))
-            mapper.update(camera, view, Poses(Mount(FOOTPRINT, mount), frame.pose, "odom"))
+            mapper.update(camera, view, Poses(mount, frame.pose, "odom"))
             seen = drawing.overlay(frame.bgr, result.labels, segmenter.colors, 0.65)
             seen = cv2.resize(
                 seen, (PANEL_HEIGHT * 4 // 3, PANEL_HEIGHT), interpolation=cv2.INTER_AREA

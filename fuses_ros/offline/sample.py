@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..geometry.mount import FOOTPRINT, OPTICAL_IN_BODY
+from ..geometry.mount import FOOTPRINT, level_mount
 from ..media.bags.writer import BagWriter
 from ..media.sources import Synthetic
 from ..media.synthetic import SyntheticDrive
@@ -22,12 +22,12 @@ OPTICAL = "camera_optical"
 
 def write_sample(folder: Path, max_frames: int | None) -> int:
     """Into a new folder. Returns the number of frames in the bag."""
-    source, mount = Synthetic(), np.eye(4)
-    mount[:3, :3], mount[2, 3] = OPTICAL_IN_BODY, source.camera_height
+    source = Synthetic()
+    mount = level_mount(source.camera_height)
     count = min(max_frames or source.count, source.count)
     folder.mkdir()
     with BagWriter(folder / BAG, {}) as bag:
-        bag.transform("/tf_static", START_NS, FOOTPRINT, OPTICAL, mount)
+        bag.transform("/tf_static", START_NS, FOOTPRINT, OPTICAL, mount.pose)
         for frame in itertools.islice(source, count):
             assert frame.time_ns is not None and frame.pose is not None and frame.intrinsics
             time = START_NS + frame.time_ns

@@ -20,8 +20,8 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from ..settings import (
-    MapSettings,
+from ..settings import MapSettings
+from ..settings.files import (
     is_empty_parameter_file,
     read_map_settings,
     read_node_settings,

@@ -30,7 +30,8 @@ from ..mapping.grid.warming import warm_up_map
 from ..mapping.lidar.feed import LidarFeed
 from ..mapping.lidar.pairing import Image
 from ..media.codecs.clouds import decode_sweep, warm_up_sweeps
-from ..settings import MapNodeSettings, ground_costs, known_settings
+from ..settings import MapNodeSettings, ground_costs
+from ..settings.files import known_settings
 from ..vision.render.outputs import as_text
 from . import parameters
 from .health.map import FRESH_SECONDS, MapHealth

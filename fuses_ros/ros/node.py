@@ -24,7 +24,8 @@ from ..mapping.roles import class_roles
 from ..media.codecs.encodings import Decoder
 from ..media.depth.pairing import Stamped
 from ..media.frames import FrameClock
-from ..settings import NodeSettings, Settings, known_settings
+from ..settings import NodeSettings, Settings
+from ..settings.files import known_settings
 from ..vision.render.outputs import as_text
 from ..vision.result import BLANK_IMAGE
 from ..vision.segmenter import Segmenter
@@ -34,7 +35,7 @@ from .bridge import find_converter
 from .clouds import CloudOutput
 from .health.losses import Losses
 from .health.silence import Silence
-from .health.status import ERROR, LOST, OK, STALE, WARN, Health
+from .health.status import ERROR, OK, STALE, WARN, Health
 from .health.throttle import Throttle
 from .inputs.depth import DepthInput, stamped
 from .inputs.images import ImageSubscription, input_topic
@@ -342,13 +343,14 @@ class FusesNode(LifecycleNode):
         findings = self._clouds.report(depth[1], self._options) if source else []
         if source and self._is_blank and not any(BLANK_IMAGE in text for _, text in findings):
             findings.append((WARN, BLANK_IMAGE))
-        level, text, values = self._health.report(
+        report = self._health.report(
             self._options,
             waiting,
             depth,
             lambda: self._losses.explain(source) if source else "",
             findings,
         )
+        level, text, values = report
         values.update(self._clouds.values() if source else {})
         faults = [text for _, text in findings]
         if depth[0] > self._options.warn_no_depth and not any(depth[1] in one for one in faults):
@@ -364,7 +366,7 @@ class FusesNode(LifecycleNode):
             text += f": {self._silence.explain(lambda: self._losses.cure(source))}"
             if self._health_log.allows(text):
                 self.get_logger().warning(text)
-        elif LOST in text and self._health_log.allows(LOST):
+        elif report.lost_share > self._options.warn_lost and self._health_log.allows("losses"):
             self.get_logger().warning(text)
         text = "; ".join(filter(None, (text, self._loading)))
         values.update(topic=self._topic, publishers=self.count_publishers(self._topic))

@@ -17,7 +17,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions, QoSPolicyKind
 from .._support.declaration import Setting, declared
 from .._support.parameter_files import Section, sections_of, segmentation_nodes
 from .._support.yaml_file import read_mapping
-from ..settings import is_empty_parameter_file, known_settings
+from ..settings.files import is_empty_parameter_file, known_settings
 
 QOS_OVERRIDES = QoSOverridingOptions(
     [

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 from .._support.declaration import declared
 from .._support.parameter_files import sections_of
 from .._support.yaml_file import plain, read_mapping
-from ..settings import Settings, read_all_settings
+from ..settings import Settings
+from ..settings.files import read_all_settings
 from ..vision.mask import read_mask
 from .parameters import ALWAYS_WRITTEN, PARAMETERS, read_parameters
 from .project.classes import flow

@@ -11,7 +11,7 @@ import pytest
 
 from fuses_ros import Segmenter
 from fuses_ros.mrf import PottsMRF, save_problem
-from fuses_ros.settings import read_parameter_file
+from fuses_ros.settings.files import read_parameter_file
 from fuses_ros.vision.network import Network
 from fuses_ros.vision.regions.superpixels import has_method
 

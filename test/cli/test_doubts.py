@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fuses_ros.settings import read_parameter_file, read_sensor_settings
+from fuses_ros.settings.files import read_parameter_file, read_sensor_settings
 
 from ..graphs import RAW, pixel_classifier
 from ..mapping.hazards import FAR, Hazard, render

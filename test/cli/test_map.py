@@ -9,7 +9,7 @@ import pytest
 
 from corpus import maps
 from corpus.garden import Box, pose_at
-from fuses_ros.settings import parameter_file
+from fuses_ros.settings.files import parameter_file
 
 from ..gardens import SETTINGS, cost_at, garden_model, garden_records, read_map
 from ..media.depths import write_messages

@@ -55,6 +55,7 @@ class World:
         self.node = rclpy.create_node("probe", context=self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
+        self._clients = {}
 
     def close(self):
         for process in self._processes:
@@ -127,6 +128,15 @@ class World:
         found = self.until(reply, 60).values
         self.node.destroy_client(client)
         return [value.string_value for value in found]
+
+    def flush(self, node="/fuses"):
+        """Wait until a node has taken what was sent to it: its executor serves topics first."""
+        from rcl_interfaces.srv import GetParameters
+
+        if node not in self._clients:
+            self._clients[node] = self.node.create_client(GetParameters, f"{node}/get_parameters")
+            self.meet(node)
+        self.until(self._clients[node].call_async(GetParameters.Request()).done)
 
     def _server_of(self, service):
         def servers():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from corpus.garden import pose_at
-from fuses_ros.settings import parameter_file
+from fuses_ros.settings.files import parameter_file
 
 from ..conftest import ROOT
 from ..gardens import RIG, SETTINGS, garden_messages, garden_model, grid_of

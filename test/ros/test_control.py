@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from fuses_ros._support.declaration import declared
-from fuses_ros.settings import NodeSettings, Settings, parameter_file
+from fuses_ros.settings import NodeSettings, Settings
+from fuses_ros.settings.files import parameter_file
 
 from ..conftest import ROOT
 from ..graphs import pixel_classifier

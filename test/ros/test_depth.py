@@ -49,7 +49,7 @@ class DepthCamera:
                 message.header.frame_id = frame_id
                 message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, SECOND)
                 publisher.publish(message)
-        self._world.pause(0.15)
+        self._world.flush()
 
     def ask(self, stamp):
         return self.color.ask(encode(blobs(), "bgr8")[0], stamp)
@@ -170,13 +170,15 @@ def test_depth_of_another_lens_is_noticed_and_its_unit_is_a_parameter(world, tmp
 
     world.until(lambda: show(50.0) or "not registered" in camera.process.log)
     assert "/depth/camera_info, its fx, fy, cx and cy come to 50, 82" in camera.process.log
-    world.pause(0.5)
-    camera.points.clear()  # of frames that came before the calibration was first heard
+    refused = next(stamps) // SECOND + 1
     show(50.0)
-    world.pause(0.5)
-    assert not camera.points
-    world.until(lambda: show(80.0) or camera.points)
-    np.testing.assert_allclose(xyz(read_cloud(camera.points[0])), pinhole(ramp()) / 5, atol=1e-6)
+
+    def seconds():
+        return [cloud.header.stamp.sec for cloud in camera.points]
+
+    world.until(lambda: show(80.0) or max(seconds(), default=0) > refused)
+    assert refused not in seconds()  # clouds come in order
+    np.testing.assert_allclose(xyz(read_cloud(camera.points[-1])), pinhole(ramp()) / 5, atol=1e-6)
 
 
 def test_an_empty_parameter_file_and_depth_as_the_camera_are_told_of(world, tmp_path):

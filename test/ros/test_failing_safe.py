@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
-from fuses_ros.settings import parameter_file
+from fuses_ros.settings.files import parameter_file
 
 from ..conftest import ROOT
 from ..graphs import RAW, pixel_classifier, slow_classifier
 from ..mapping.hazards import FAR, Hazard, render
 from ..media.depths import read_cloud, xyz
+from ..media.images import blobs, encode
 from ..scenes import Camera
 from .conftest import values
 from .rgbd import WHOLE_INFO, Rig
@@ -150,8 +151,7 @@ def test_a_model_with_other_classes_can_be_set(world, tmp_path):
     assert len(ear.next("free_space")) > 1000
 
 
-@pytest.mark.parametrize("change", [0, 0.01], ids=["the same value", "a slider"])
-def test_setting_a_parameter_again_and_again_leaves_the_clouds_going(world, tmp_path, change):
+def test_a_parameter_on_a_slider_leaves_the_clouds_going(world, tmp_path):
     from rcl_interfaces.srv import SetParameters
     from rclpy.parameter import Parameter
 
@@ -163,8 +163,18 @@ def test_setting_a_parameter_again_and_again_leaves_the_clouds_going(world, tmp_
     for step in range(900):  # the requests go on for as long as the clouds take
         if len(ear.clouds["obstacles"]) >= 12:
             break
-        value = Parameter("smoothing", value=2.0 + step * change).to_parameter_msg()
+        value = Parameter("smoothing", value=2.0 + step / 100).to_parameter_msg()
         if step % 3 == 0:
             client.call_async(SetParameters.Request(parameters=[value]))
         rig.send()
     assert len(ear.clouds["obstacles"]) >= 12
+
+
+def test_only_a_new_value_makes_the_next_frame_wait_for_the_network(world, tmp_path):
+    world.start(model=pixel_classifier(tmp_path / "m.onnx"), network_every=9, smoothing=2.0)
+    camera, is_carried = world.camera().connect(), []
+    for index, smoothing in enumerate((2.0, 2.0, 2.0, 3.0, 3.0)):
+        assert world.set("smoothing", smoothing).successful
+        stats = camera.ask(encode(blobs(), "bgr8")[0], 10**10 + index * 10**7)["stats"]
+        is_carried.append(float(values(stats)["evidence_age_ms"]) > 0)
+    assert is_carried == [False, True, True, False, True]

@@ -8,7 +8,7 @@ import signal
 import cv2
 import pytest
 
-from fuses_ros.settings import parameter_file
+from fuses_ros.settings.files import parameter_file
 
 from ..graphs import pixel_classifier
 from ..media.images import blobs

@@ -5,7 +5,8 @@ import signal
 import numpy as np
 import pytest
 
-from fuses_ros.settings import CLOUD_TOPICS, IMAGE_TOPICS, parameter_file
+from fuses_ros.settings import CLOUD_TOPICS, IMAGE_TOPICS
+from fuses_ros.settings.files import parameter_file
 
 from ..scenes import Camera
 from .mapping import latched

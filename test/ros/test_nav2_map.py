@@ -7,7 +7,7 @@ import pytest
 
 from corpus import garden
 from corpus.garden import Box, pose_at
-from fuses_ros.settings import parameter_file
+from fuses_ros.settings.files import parameter_file
 
 from ..gardens import grid_of, read_map
 from .mapping import GardenRobot, latched

@@ -11,7 +11,7 @@ import pytest
 
 from fuses_ros.ros.tools import player
 from fuses_ros.ros.tools.bag_plan import plan_replay
-from fuses_ros.settings import parameter_file
+from fuses_ros.settings.files import parameter_file
 
 from ..conftest import ROOT
 from ..graphs import slow_classifier

@@ -10,7 +10,8 @@ from corpus import garden as rendered
 from corpus import maps
 from fuses_ros import Segmenter
 from fuses_ros.mapping.grid.classes import ClassTable
-from fuses_ros.settings import MapSettings, parameter_file, read_map_settings, read_parameter_file
+from fuses_ros.settings import MapSettings
+from fuses_ros.settings.files import parameter_file, read_map_settings, read_parameter_file
 
 from ..conftest import ROOT
 from ..gardens import RIG, grid_of

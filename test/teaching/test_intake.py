@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 import pytest
 
-from fuses_ros.settings import parameter_file
+from fuses_ros.settings.files import parameter_file
 from fuses_ros.teaching.project.classes import new_classes
 from fuses_ros.teaching.project.edits import RemoveRecording, SetClass, SetCost, Undo
 from fuses_ros.teaching.project.folder import Project

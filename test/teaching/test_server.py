@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from fuses_ros import Segmenter
-from fuses_ros.settings import parameter_file, read_parameter_file, read_sensor_settings
+from fuses_ros.settings.files import parameter_file, read_parameter_file, read_sensor_settings
 
 from ..media.recordings import write_bag
 from .scenes import garden, values

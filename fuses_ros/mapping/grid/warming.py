@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...geometry.mount import OPTICAL_IN_BODY, Mount
+from ...geometry.mount import Mount, level_mount
 from ...geometry.sweep import Sweep
 from ...geometry.transforms import Moment, TransformBuffer
 from ...intrinsics import Intrinsics
@@ -20,8 +20,7 @@ from .odometry import Poses
 
 def warm_up_map() -> None:
     """For uint8 labels, as nearly all models have."""
-    mount, labels = np.eye(4), np.zeros((48, 64), np.uint8)
-    mount[:3, :3], mount[2, 3] = OPTICAL_IN_BODY, 0.5
+    mount, labels = level_mount(0.5).pose, np.zeros((48, 64), np.uint8)
     camera, floor = MapCamera("", ("floor",), ((0, 0, 0),)), 25 / (np.indices(labels.shape)[0] + 1)
     depths = None, None, floor.astype(np.float32), (1e3 * floor).astype(np.uint16)
     mapper, transforms = Mapper(MapSettings(drivable_classes=("floor",))), TransformBuffer()

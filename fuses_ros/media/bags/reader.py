@@ -19,7 +19,7 @@ except ImportError:
 from ..._support.files import DiskFull, require_file, writing_to
 from ..._support.yaml_file import check_aliases
 from ..paths import ROS1_SUFFIXES, STORAGE_SUFFIXES, entries
-from .salvage import LATCHED, Message, Topic, payload, salvage, temporary_folder, type_name
+from .salvage import LATCHED, UNPACKING_PLACE, Message, Topic, payload, salvage, type_name
 
 LOOK_AHEAD_NS = 2 * 10**9  # how much later than its image a message may have been recorded
 STORES = {"ros1": Stores.ROS1_NOETIC, "cdr": Stores.ROS2_HUMBLE}  # the serialisations that we read
@@ -168,7 +168,7 @@ class BagReader:
                     yield self.deserialize(message)
 
     def _indexed_messages(self, names: Collection[str], start: int) -> Iterator[Message]:
-        with writing_to(temporary_folder()), self._reader() as reader:
+        with writing_to(UNPACKING_PLACE), self._reader() as reader:
             wanted = [connection for connection in reader.connections if connection.topic in names]
             later = start if start > self._times[0] else None
             for connection, time, data in reader.messages(wanted, later):

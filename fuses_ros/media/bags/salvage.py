@@ -11,7 +11,6 @@ import io
 import shutil
 import sqlite3
 import struct
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, suppress
@@ -22,7 +21,7 @@ import lz4.frame
 from rosbags import interfaces as kinds
 
 from ..._support.files import writing_to
-from ..codecs.transports import ZSTD_MAGIC
+from ..codecs.transports import ZSTD_MAGIC, zstd_library
 
 try:
     from mcap import records as mcap_records
@@ -32,11 +31,7 @@ try:
 except ImportError:
     raise ValueError("reading bags needs the Python package mcap") from None
 
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
-
+zstd = zstd_library()
 _UNSET = kinds.QosTime(0, 0)
 LATCHED = [
     kinds.Qos(
@@ -52,6 +47,7 @@ LATCHED = [
     )
 ]
 MAX_RECORD_BYTES = 2**30
+UNPACKING_PLACE = "the temporary folder (TMPDIR), where a compressed bag is unpacked"
 ROS1_MESSAGE, ROS1_CHUNK, ROS1_CONNECTION = b"\x02", b"\x05", b"\x07"
 
 
@@ -124,13 +120,8 @@ def payload(data: bytes) -> bytes:
     return zstd.decompress(data) if data.startswith(ZSTD_MAGIC) else data
 
 
-def temporary_folder() -> str:
-    """Where a bag that is compressed as a whole is unpacked, for a message."""
-    return f"{tempfile.gettempdir()} (TMPDIR), where a compressed bag is unpacked"
-
-
 def _unpacked(path: Path) -> Iterator[Message]:
-    with writing_to(temporary_folder()), tempfile.TemporaryDirectory() as folder:
+    with writing_to(UNPACKING_PLACE), tempfile.TemporaryDirectory() as folder:
         plain = Path(folder, path.stem)
         with zstd.open(path) as source, plain.open("wb") as target, suppress(EOFError):
             shutil.copyfileobj(source, target)

@@ -204,12 +204,15 @@ def _description(topic: Topic) -> dict[str, Any]:
     Its bytes play wherever the type is installed, so a definition that we cannot parse, or none,
     is no obstacle.
     """
-    humble = get_typestore(Stores.ROS2_HUMBLE)  # whose bags hold no definitions
-    if not topic.definition and topic.type in humble.fielddefs:
-        return {"typestore": humble}
+    if not topic.definition:
+        humble = get_typestore(Stores.ROS2_HUMBLE)  # whose bags hold none
+        if topic.type in humble.fielddefs:
+            return {"typestore": humble}
+    if topic.digest:
+        return {"msgdef": topic.definition, "rihs01": topic.digest}
     digest = UNKNOWN_HASH
     with suppress(Exception):  # rosbags' errors share no base class
         theirs = get_typestore(Stores.EMPTY)
         theirs.register(defined_types(topic))
         digest = theirs.hash_rihs01(topic.type)
-    return {"msgdef": topic.definition, "rihs01": topic.digest or digest}
+    return {"msgdef": topic.definition, "rihs01": digest}

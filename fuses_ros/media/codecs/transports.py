@@ -17,7 +17,6 @@ TRANSPORTS = ("zstd", "compressedDepth", "compressed", "ffmpeg", "foxglove", "th
 ZSTD_HEADER = struct.Struct("<IIBII")
 MAX_ENCODING_LENGTH = 32
 MAX_BYTES_PER_PIXEL = 16  # with the padding of the rows
-_ZSTD_MODULE = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
 
 
 class Pixels(NamedTuple):
@@ -36,6 +35,10 @@ class Packed(NamedTuple):
 
     format: str
     data: np.ndarray  # uint8
+
+
+def zstd_library() -> Any:
+    return import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
 
 
 def split_topic(name: str) -> tuple[str, str]:
@@ -97,7 +100,7 @@ def _inflated(packed: Pixels, max_pixels: int) -> np.ndarray:
     max_bytes, content = MAX_BYTES_PER_PIXEL * pixels + 2**16, packed.data.tobytes()
     try:
         if content.startswith(ZSTD_MAGIC):
-            stream = import_module(_ZSTD_MODULE).ZstdDecompressor()
+            stream = zstd_library().ZstdDecompressor()
         else:
             stream = zlib.decompressobj(zlib.MAX_WBITS + 32)  # with either kind of header
         content = stream.decompress(content, max_bytes)

@@ -9,6 +9,7 @@ from rcl_interfaces.srv import ListParameters
 from rclpy.qos import QoSCompatibility, qos_check_compatible
 
 from ..._support.wording import counted
+from ...settings import IMAGE_TRANSPORTS
 
 TOO_LARGE = "its images are too large for the DDS transport"
 UNANSWERED_POLLS = 2  # after which a camera's node is taken for dead
@@ -99,7 +100,7 @@ class Silence:
             and not name.startswith(f"{node.get_fully_qualified_name()}/")
             and node.count_publishers(name)
         ]
-        for transport in ("compressed", "zstd"):
+        for transport in IMAGE_TRANSPORTS:
             if (name := f"{self._topic}/{transport}") in others:
                 return [f"{name} has one: set image_transport to {transport}"]
         return [f"remap `image` to one of {', '.join(sorted(others)[:8])}"] if others else []

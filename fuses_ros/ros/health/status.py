@@ -18,7 +18,6 @@ from ...vision.stream.reasons import WaitReason
 OK, WARN, ERROR, STALE = range(4)
 WINDOW_SECONDS = 5.0
 LOSS_ADVICE = "they may be too large for the DDS transport; see docs/troubleshooting.md"
-LOST = "frames never arrive"
 OUTCOMES = ("received", "published", "dropped", "rejected")
 
 
@@ -37,6 +36,10 @@ class Report(NamedTuple):
     level: int
     text: str
     values: dict[str, object]
+
+    @property
+    def lost_share(self) -> float:
+        return float(str(self.values["lost_share"]))
 
 
 class Health:
@@ -159,6 +162,7 @@ class Health:
         settled = now - self._started > limits.stale_after
         is_told = any(depth[1] in text for _, text in findings)
         lacks_depth = depth[0] > limits.warn_no_depth and not is_told
+        never_arrive = f"{losses:.0%} of frames never arrive: {lost and why_lost()}"
         checks = (
             (ERROR, rejected and not published, f"every frame is rejected: {cause}"),
             (ERROR, stuck * 1e3 > limits.error_latency_ms, f"no labels for {stuck:.0f} s"),
@@ -167,7 +171,7 @@ class Health:
             (WARN, limits.error_latency_ms >= p95 > limits.warn_latency_ms, slow),
             (WARN, settled and rate < limits.warn_input_rate, f"input rate is {rate:.1f} Hz"),
             (WARN, failures, f"{counted(len(failures), 'run')} of the network failed: {failure}"),
-            (WARN, losses > limits.warn_lost, f"{losses:.0%} of {LOST}: {lost and why_lost()}"),
+            (WARN, losses > limits.warn_lost, never_arrive),
             (WARN, drops > limits.warn_dropped, f"{drops:.0%} of frames dropped"),
             (
                 WARN,

@@ -13,12 +13,13 @@ from ...media.bags.images import Bag, BagImages
 from ...media.bags.lidar import BagLidar
 from ...media.depth.pairing import NOT_REGISTERED, DepthFault
 from ...media.frames import DepthChoice
-from ...settings import SensorSettings, read_sensor_settings
+from ...settings import DEPTH_TRANSPORTS, IMAGE_TRANSPORTS, SensorSettings
+from ...settings.files import read_sensor_settings
 from .. import node_name
 
 SET_ASIDE = "/recorded"  # the prefix for recorded topics that the node would publish too
 TRIAL_FRAMES = 15  # depth that was found automatically must pair with one of so many frames
-_TRANSPORTS = {"image": ("compressed", "zstd"), "depth": ("compressedDepth", "compressed", "zstd")}
+_TRANSPORTS = {"image": IMAGE_TRANSPORTS, "depth": DEPTH_TRANSPORTS}
 
 
 def plan_replay(given: Mapping[str, str]) -> dict[str, Any]:

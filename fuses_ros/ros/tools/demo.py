@@ -20,7 +20,7 @@ import numpy as np
 from ...mapping.clouds import POINT
 from ...media.codecs.encodings import Decoder
 from ...media.frames import nanoseconds
-from ...settings import parameter_file
+from ...settings.files import parameter_file
 from ..transport import allow_large_images
 
 PARTS = {

@@ -12,7 +12,7 @@ from onnx import TensorProto, helper
 
 from fuses_ros import Segmenter
 from fuses_ros._support.declaration import as_pairs
-from fuses_ros.settings import read_parameter_file
+from fuses_ros.settings.files import read_parameter_file
 from fuses_ros.vision.network import Network
 from fuses_ros.vision.network.fallback import RECORD_ASSIGNMENT, fallback_note
 from fuses_ros.vision.network.graph import OnnxGraph
