@@ -9,10 +9,13 @@ import subprocess
 import numpy as np
 import pytest
 
+from corpus import maps
+from corpus.garden import PATH, Box, pose_at
 from fuses_ros.ros.tools import player
 from fuses_ros.ros.tools.bag_plan import plan_replay
 from fuses_ros.settings.files import parameter_file
 
+from .. import gardens
 from ..conftest import ROOT
 from ..graphs import slow_classifier
 from ..media.depths import (
@@ -27,6 +30,7 @@ from ..media.depths import (
 from ..media.images import blobs, compressed, encode
 from ..media.recordings import PERIOD, START, write_bag
 from .conftest import values
+from .mapping import latched
 
 needs_rosbag2 = pytest.mark.skipif(
     not (shutil.which("ros2") and importlib.util.find_spec("rosbag2_interfaces")),
@@ -194,6 +198,24 @@ def test_the_player_is_held_for_a_slow_network(world, launch, tmp_path):
     process, stats, _ = replay(world, launch, f"bag:={bag}", f"params_file:={tmp_path}/p.yaml")
     assert finish(world, process) == 0 and "labelled 150 of" in process.log
     assert {values(message)["depth_share"] for message in stats} == {"1.0"}
+
+
+@needs_rosbag2
+def test_a_replay_maps_with_the_bags_lidar_and_transforms(world, launch, tmp_path):
+    from nav_msgs.msg import OccupancyGrid
+    from sensor_msgs.msg import PointCloud2
+
+    boxes = [Box(4, 0.5, 0.4, 0.4, 0.9), Box(4.5, -0.4, 0.4, 0.4, 0.35, PATH)]  # one is called path
+    poses = [pose_at(0.05 * step, 0, 0) for step in range(30)]
+    records = gardens.garden_records(poses, boxes) + gardens.lidar_records(poses, boxes, "ouster")
+    bag, model = write_messages(tmp_path / "bag", records), gardens.garden_model(tmp_path)
+    (file := tmp_path / "p.yaml").write_text(parameter_file(gardens.SETTINGS))
+    grids = world.listen(OccupancyGrid, "/fuses_map/costs", latched())
+    sweeps = world.listen(PointCloud2, "/fuses_map/lidar_points")
+    arguments = f"bag:={bag}", f"model:={model}", f"params_file:={file}", "semantic_map:=true"
+    process = replay(world, launch, *arguments)[0]
+    assert finish(world, process) == 0 and "labelled 30 of" in process.log
+    assert maps.garden_scores(gardens.grid_of(grids[-1]), boxes)[2] == 2 and sweeps
 
 
 @needs_rosbag2
