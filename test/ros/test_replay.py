@@ -42,6 +42,7 @@ ARGUMENTS = "image", "image_transport", "depth", "depth_transport", "camera_info
 def camera_bag(path, frames=2, size=(96, 72), depth="optical", jpeg=False, more=()):
     """`depth` is its frame_id, or None."""
     scene, millimetres, records = blobs(*size), np.full(size[::-1], 2000, np.uint16), []
+    info = camera_info(*size, size[0], size[0], size[0] / 2, size[1] / 2)
     for index in range(frames):
         bgr, time = np.roll(scene, index, axis=1), START + index * PERIOD // 2
         messages = [("/cam/rgb", IMAGE, "optical", encode(bgr, "rgb8")[0])]
@@ -51,7 +52,7 @@ def camera_bag(path, frames=2, size=(96, 72), depth="optical", jpeg=False, more=
         if depth:
             packed = "/cam/depth/compressedDepth", COMPRESSED, depth, compressed_depth(millimetres)
             messages += [packed if jpeg else ("/cam/depth", IMAGE, depth, raw_depth(millimetres))]
-            messages += [("/cam/info", INFO, "optical", camera_info(*size))]
+            messages += [("/cam/info", INFO, "optical", info)]
         records += [(t, k, time + n, time, f, m) for n, (t, k, f, m) in enumerate(messages)]
     return write_messages(path, records)
 
@@ -208,6 +209,7 @@ def test_a_replay_maps_with_the_bags_lidar_and_transforms(world, launch, tmp_pat
     boxes = [Box(4, 0.5, 0.4, 0.4, 0.9), Box(4.5, -0.4, 0.4, 0.4, 0.35, PATH)]  # one is called path
     poses = [pose_at(0.05 * step, 0, 0) for step in range(30)]
     records = gardens.garden_records(poses, boxes) + gardens.lidar_records(poses, boxes, "ouster")
+    records = [(t, k, max(time, 10**10 - 2), *rest) for t, k, time, *rest in records]  # no lead-in
     bag, model = write_messages(tmp_path / "bag", records), gardens.garden_model(tmp_path)
     (file := tmp_path / "p.yaml").write_text(parameter_file(gardens.SETTINGS))
     grids = world.listen(OccupancyGrid, "/fuses_map/costs", latched())

@@ -27,8 +27,8 @@ def plan_replay(given: Mapping[str, str]) -> dict[str, Any]:
 
     Returns:
         `bag`, its path; `frames`, their number; `arguments` for the node; the `topics` that it
-        subscribes to, by their names in the bag; `remap`, for the player; whether the bag
-        `has_clock`; its `depth_scale`, or 0; and `notes` for the log.
+        subscribes to, by their names in the bag; those that must be `latched`; `remap`, for the
+        player; whether the bag `has_clock`; its `depth_scale`, or 0; and `notes` for the log.
     """
     path = Path(given["bag"]).expanduser().absolute()
     path = path.parent if path.name == "metadata.yaml" else path
@@ -94,6 +94,8 @@ def plan_replay(given: Mapping[str, str]) -> dict[str, Any]:
         "frames": bag.counts[image],
         "arguments": arguments,
         "topics": used,
+        # A converted bag may not say that these are latched, and then no listener would take them.
+        "latched": [name for name in bag.topics if name.endswith("/tf_static")],
         "remap": remap,
         "depth_scale": unit,
         "has_clock": bool(bag.counts["/clock"]),

@@ -75,7 +75,7 @@ class ReplayNode(Node):
         self.create_subscription(DiagnosticArray, "fuses/stats", self._on_counts, 100)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_counts, 100)
         self._folder = tempfile.TemporaryDirectory(prefix="fuses_replay_")
-        self._player = self._play(self._plan["topics"])
+        self._player = self._play(self._plan["topics"] + self._plan.get("latched", []))
         self.create_timer(0.05, self._step)
 
     def close(self) -> None:
