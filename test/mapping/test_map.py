@@ -8,10 +8,15 @@ import pytest
 
 from corpus import garden, maps
 from corpus.garden import LAWN, PATH, THING, Box, Rig, pose_at
-from fuses_ros.geometry.mount import OPTICAL_IN_BODY, upright_turn
+from fuses_ros.geometry.mount import OPTICAL_IN_BODY, level_mount, upright_turn
+from fuses_ros.geometry.transforms import Moment
 from fuses_ros.intrinsics import Intrinsics
+from fuses_ros.mapping.grid.camera import LabelledView, MapCamera
 from fuses_ros.mapping.grid.mapper import Mapper, WildPose
-from fuses_ros.settings import SensorSettings
+from fuses_ros.mapping.grid.odometry import Poses
+from fuses_ros.media.synthetic import SyntheticDrive
+from fuses_ros.settings import MapSettings, SensorSettings
+from fuses_ros.vision.render.palettes import preset
 from fuses_ros.vision.rotation import as_mounted
 
 RIG, START = Rig(size=(240, 180)), pose_at(0, 0, 0)
@@ -73,6 +78,23 @@ def test_a_wrong_pitch_is_found_and_can_be_corrected(error, with_depth):
             mapper.update(camera, *frame)
         assert mapper.pitch_errors()["camera"] == pytest.approx(error - correction, abs=0.5)
         assert any("pitch_correction" in doubt for doubt in mapper.doubts()) == (not correction)
+
+
+@pytest.mark.parametrize("costly", [("sidewalk=60",), ()])
+def test_a_car_that_drives_ahead_is_not_taken_for_a_wrong_pitch(costly):
+    drive, classes = SyntheticDrive(size=(320, 240)), tuple(preset("camvid"))
+    mount, frames = level_mount(drive.camera_height), []
+    for seconds in np.arange(0, 5, 0.25):
+        labels, when = drive.render(seconds)[1], Moment(round((100 + seconds) * 1e9))
+        view = LabelledView(labels, np.full_like(labels, 230), drive.intrinsics, when)
+        frames.append((view, Poses(mount, drive.pose(seconds), "odom")))
+    for error in (0, 2, -2):
+        sensor = SensorSettings(pitch_correction=-error)
+        camera = MapCamera("camera", classes, ((0, 0, 0),) * len(classes))._replace(sensor=sensor)
+        mapper = Mapper(MapSettings(drivable_classes=("road",), ground_costs=costly))
+        for frame in frames:
+            mapper.update(camera, *frame)
+        assert mapper.pitch_errors()["camera"] == pytest.approx(error, abs=0.5)
 
 
 @with_and_without_depth

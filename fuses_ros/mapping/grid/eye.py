@@ -57,7 +57,8 @@ class Eye:
     def __init__(self, camera: MapCamera, classes: ClassTable):
         self.camera, self._classes = camera, classes
         self.numbers = classes.numbers_of(camera.classes, np.array(camera.colors))
-        self.pitch, self._clouds = PitchEstimate(upright_turn(camera.rotate)[0]), CloudMaker()
+        self.pitch = PitchEstimate(upright_turn(camera.rotate)[0], len(self.numbers))
+        self._clouds = CloudMaker()
         self.odometry, self.seconds = Odometry(), -math.inf
         self.doubts: list[str] = []
         self._first_z: float | None = None

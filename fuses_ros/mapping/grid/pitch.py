@@ -2,6 +2,9 @@
 
 Two views of flat ground agree only at the true pitch. So the labels of each view are taken to a
 view from some way back, once for each of many pitches, and the disagreements are counted.
+
+Things that stand or move disagree least at a wrong pitch: a car that drives ahead looks like ground
+that is far away. So each standing class is counted apart, and the sharpest minimum is believed.
 """
 
 from __future__ import annotations
@@ -22,7 +25,8 @@ BASELINE = 1.5  # camera heights between two views
 SAMPLES = 3000  # pixels of a view, about
 MIN_DEPRESSION = math.radians(1.5)  # of a sample, at the highest of the pitches
 MIN_PAIRS, FADE = 4, 0.98  # of views, before anything is said; and the older counts' share
-MIN_RISE = 0.08  # of the disagreements, a degree away from the best pitch
+# The least rise, a degree away from the best pitch: of the disagreements there, and of the most.
+MIN_RISE, MIN_SHARE = 0.08, 0.003
 
 
 class Keyframe(NamedTuple):
@@ -41,10 +45,10 @@ def pitched(pose: np.ndarray, axis: np.ndarray, radians: float) -> np.ndarray:
 
 
 class PitchEstimate:
-    def __init__(self, axis: np.ndarray):
+    def __init__(self, axis: np.ndarray, classes: int):
         self._turns = np.array([pitched(np.eye(4), axis, angle)[:3, :3] for angle in CANDIDATES])
         self._keyframe: Keyframe | None = None
-        self._disagreements, self._pairs = np.zeros(len(CANDIDATES)), 0
+        self._disagreements, self._pairs = np.zeros((1 + classes, len(CANDIDATES))), 0
         self._measured: deque[float] = deque(maxlen=200)
 
     def add_view(
@@ -58,10 +62,11 @@ class PitchEstimate:
         if old and old.labels.dtype == view.labels.dtype:
             stride = max(round(math.sqrt(len(view.labels) / SAMPLES / 2)), 1)
             motion = inverse(old.pose) @ view.pose
-            counts = _count(view, old, rays, roles, plane, motion, self._turns, stride)
-            # A view that is wrong as a whole disagrees at every pitch.
-            if 0 < counts.min() < 0.8 * counts.max() or counts.min() == 0 < counts.max():
-                self._disagreements = FADE * self._disagreements + counts / counts.max()
+            counts = np.zeros(self._disagreements.shape)
+            _count(view, old, rays, roles, plane, motion, self._turns, stride, counts)
+            total = counts.sum(0)
+            if total.min() < 0.8 * total.max():  # a wholly wrong view disagrees at every pitch
+                self._disagreements = FADE * self._disagreements + counts / total.max()
                 self._pairs += 1
 
     def add_measurement(self, radians: float) -> None:
@@ -76,16 +81,33 @@ class PitchEstimate:
         """None until the drive has shown it."""
         if len(self._measured) > 5 * MIN_PAIRS:
             return math.degrees(np.median(self._measured))
-        counts, reach = self._disagreements, 4  # candidates in a degree
+        if self._pairs < MIN_PAIRS:
+            return None
+        rises = {
+            row: _rise(self._disagreements[row], is_ground=row == 0)
+            for row in np.flatnonzero(self._disagreements.any(1))
+        }
+        row = max(rises, key=rises.__getitem__)
+        counts = self._disagreements[row]
         best = int(counts.argmin())
-        beside = [counts[i] for i in (best - reach, best + reach) if 0 <= i < len(counts)]
-        if self._pairs < MIN_PAIRS or min(beside) < (1 + MIN_RISE) * counts[best]:
+        if rises[row] < max(MIN_RISE * counts[best], MIN_SHARE * self._disagreements.sum(0).max()):
             return None
         if 0 < best < len(counts) - 1:  # between two candidates, where two even slopes meet
             before, own, after = counts[best - 1 : best + 2]
             share = (before - after) / (2 * (max(before, after) - own) or 1)
             return math.degrees(CANDIDATES[best] + share * (CANDIDATES[1] - CANDIDATES[0]))
         return math.degrees(CANDIDATES[best])
+
+
+def _rise(counts: np.ndarray, is_ground: bool) -> float:
+    """Of the disagreements, from their least to a degree away on the lower side.
+
+    Only for the ground does a least at the end of `CANDIDATES` show that the pitch is past it.
+    """
+    best, reach = int(counts.argmin()), 4  # candidates in a degree
+    beside = np.array([best - reach, best + reach])
+    inside = beside.clip(0, len(counts) - 1)
+    return counts[inside[inside == beside] if is_ground else inside].min() - counts[best]
 
 
 @kernel
@@ -98,9 +120,11 @@ def _count(
     motion: np.ndarray,
     turns: np.ndarray,
     stride: int,
-) -> np.ndarray:
-    """For each turn of the camera, the samples of `new` whose label is another in `old`.
+    counts: np.ndarray,
+) -> None:
+    """For each turn of the camera, count the samples of `new` whose label is another in `old`.
 
+    `counts` is (1 + classes, turns): ground against other ground, then against each standing class.
     `motion`, (4, 4), takes points from the new optical frame to the old. A sample counts only if
     it is in the old view at every pitch.
     """
@@ -114,7 +138,8 @@ def _count(
                 for a in range(3):
                     for b in range(3):
                         warps[n, a, b] += turn[i, a] * through * turn[j, b]
-    counts, differs, width = np.zeros(len(turns)), np.zeros(len(turns)), rays.shape[2]
+    width = rays.shape[2]
+    kinds = np.zeros(len(turns), np.int64)  # of a sample's disagreements: the row, or -1 for none
     for row in range(stride // 2, rays.shape[1], stride):
         for column in range(row // stride % stride, width, stride):
             x, y, label = (
@@ -135,8 +160,13 @@ def _count(
                 is_valid = pixel >= 0 and roles[other] in (FREE, OBSTACLE)
                 if not is_valid:
                     break
-                differs[n] = other != label and (roles[other] == FREE or roles[label] == FREE)
+                if other == label or (roles[other] != FREE and roles[label] != FREE):
+                    kinds[n] = -1
+                elif roles[other] == roles[label]:
+                    kinds[n] = 0
+                else:
+                    kinds[n] = 1 + (label if roles[other] == FREE else other)
             if is_valid:
                 for n in range(len(turns)):
-                    counts[n] += differs[n]
-    return counts
+                    if kinds[n] >= 0:
+                        counts[kinds[n], n] += 1
