@@ -63,8 +63,7 @@ def elsewhere():
     return SyntheticDrive(seed=6, size=(320, 240)).render(0)[0]
 
 
-@pytest.fixture(scope="session")
-def _starter():
+def warm_segmenter():
     from fuses_ros import Segmenter
     from fuses_ros.mapping.grid.warming import warm_up_map
     from fuses_ros.mapping.maker import warm_up_clouds
@@ -76,6 +75,11 @@ def _starter():
     warm_up_map()
     warm_up_sweeps()
     return segmenter
+
+
+@pytest.fixture(scope="session")
+def _starter():
+    return warm_segmenter()
 
 
 @pytest.fixture

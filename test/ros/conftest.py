@@ -14,7 +14,7 @@ import pytest
 
 from fuses_ros.ros.transport import PROFILE_VARIABLES
 
-from .. import conftest
+from .. import conftest, forks
 
 _first_domain = int(os.environ.get("FUSES_TEST_FIRST_DOMAIN", 20))
 # Tests that run side by side share no domain.
@@ -24,15 +24,9 @@ _domains = itertools.cycle(range(_first_domain + _worker, _first_domain + 40, _w
 
 
 class Process:
-    def __init__(self, command, log, environment):
-        self._log = log
-        with log.open("wb") as file:
-            self.popen = subprocess.Popen(
-                ["env", "--default-signal=INT", *command],  # a shell's background job ignores it
-                stdout=file,
-                stderr=file,
-                env={**os.environ, **environment},
-            )
+    def __init__(self, command, log, environment, fresh):
+        self._log, fresh = log, fresh or bool(environment)
+        self.popen = forks.start(command, log, {**os.environ, **environment}, fresh=fresh)
 
     @property
     def log(self):
@@ -75,19 +69,21 @@ class World:
         ready=True,
         environment=None,
         prefix=(),
+        fresh=False,
         **parameters,
     ):
         command = [conftest.program(program), "--ros-args", *arguments]
         for name, value in parameters.items():
             command += ["-p", f"{name}:={value}"]
-        process = self.run([*prefix, *command], environment)
+        process = self.run([*prefix, *command], environment, fresh)
         if ready and program == "fuses_node":
             self.until(lambda: "ready" in process.log or process.popen.poll() is not None, 120)
             assert process.popen.poll() is None, process.log
         return process
 
-    def run(self, command, environment=None):
-        process = Process(command, self._folder / f"{len(self._processes)}.log", environment or {})
+    def run(self, command, environment=None, fresh=False):
+        log = self._folder / f"{len(self._processes)}.log"
+        process = Process(command, log, environment or {}, fresh)
         self._processes.append(process)
         return process
 

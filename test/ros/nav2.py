@@ -13,13 +13,18 @@ def section(layer, costmap):
     return content[costmap][costmap]["ros__parameters"]
 
 
+def program_of(package, name):
+    """Its path, since `ros2 run` does not pass every signal on."""
+    prefix = subprocess.check_output(["ros2", "pkg", "prefix", package], text=True).strip()
+    return f"{prefix}/lib/{package}/{name}"
+
+
 def start_nav2(world, package, program, parameters, node):
     """Run one of Nav2's servers, and activate it."""
     from lifecycle_msgs.msg import Transition
     from lifecycle_msgs.srv import ChangeState
 
-    prefix = subprocess.check_output(["ros2", "pkg", "prefix", package], text=True).strip()
-    world.run([f"{prefix}/lib/{package}/{program}", "--ros-args", "--params-file", str(parameters)])
+    world.run([program_of(package, program), "--ros-args", "--params-file", str(parameters)])
     services = world.node.get_service_names_and_types
     found = world.until(lambda: [n for n, _ in services() if n.endswith(f"{node}/change_state")])
     for step in (Transition.TRANSITION_CONFIGURE, Transition.TRANSITION_ACTIVATE):

@@ -20,7 +20,7 @@ def test_a_video_plays_at_its_own_rate_and_ends(world, tmp_path, street):
         world.listen(Image, "/image"),
         write_video(tmp_path / "v.avi", [f[0] for f in street], rate=5),
     )
-    camera = world.start(program="fuses_camera", source=video, wait_for_subscribers=1)
+    camera = world.start(program="fuses_camera", source=video, wait_for_subscribers=1, fresh=True)
     world.until(lambda: camera.popen.poll() is not None)
     assert camera.popen.returncode == 0 and len(heard) == 8
     assert stamp_of(heard[-1].header.stamp) - stamp_of(heard[0].header.stamp) > 1e9

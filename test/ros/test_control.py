@@ -42,7 +42,7 @@ def health(world):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize("when", ["warming up", "busy"])
 def test_signals_end_it_cleanly(world, number, when):
-    node = world.start(ready=when == "busy")
+    node = world.start(ready=when == "busy", fresh=True)
     world.until(lambda: "warming up" in node.log)
     if when == "busy":
         camera = world.camera().connect()
@@ -52,7 +52,7 @@ def test_signals_end_it_cleanly(world, number, when):
 
 
 def test_it_leaves_no_shared_memory_behind(world):
-    node = world.start()
+    node = world.start(fresh=True)
     held = [str(file.resolve()) for file in Path(f"/proc/{node.popen.pid}/fd").iterdir()]
     # A process holds the lock file, NAME_el, of each segment that is its own.
     segments = re.findall(r"(/dev/shm/fast(?:dds|rtps)_[0-9a-f]+)_el", " ".join(held))
@@ -70,7 +70,7 @@ def test_it_leaves_no_shared_memory_behind(world):
     ],
 )
 def test_a_bad_start_fails_with_its_cause(world, parameters, cause):
-    node = world.start(ready=False, **parameters)
+    node = world.start(ready=False, fresh=True, **parameters)
     assert node.popen.wait(60) == 1 and cause in node.log and "Traceback" not in node.log
 
 

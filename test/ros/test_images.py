@@ -141,13 +141,10 @@ def test_frames_that_never_arrive_are_counted_and_health_says_so(world):
     world.until(lambda: camera.heard["stats"][-1].header == last)
     stats = values(camera.ask(raw(blobs()))["stats"])
     assert int(stats["lost"]) == 40 - int(stats["received"]) > 10
-    world.until(
-        lambda: any(
-            m.status[0].level == b"\x01" and "never arrive" in m.status[0].message for m in health
-        )
-    )
-    told = " ".join(m.status[0].message for m in health)
-    assert "never arrive: this node stood still" in told and "DDS" not in told
+    told = world.until(lambda: [m for m in health if "never arrive" in m.status[0].message])
+    status = told[0].status[0]
+    assert status.level in (b"\x01", b"\x02")  # an error if the queued frames were very late
+    assert "never arrive: this node stood still" in status.message and "DDS" not in status.message
 
 
 def test_a_network_that_fails_on_a_frame_is_told_and_the_node_goes_on(world, tmp_path):

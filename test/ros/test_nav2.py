@@ -1,5 +1,6 @@
 """Our parameter files: their agreement with the node and, where it is installed, the real Nav2."""
 
+import re
 import signal
 
 import numpy as np
@@ -8,9 +9,12 @@ import pytest
 from fuses_ros.settings import CLOUD_TOPICS, IMAGE_TOPICS
 from fuses_ros.settings.files import parameter_file
 
+from ..conftest import ROOT
+from ..graphs import pixel_classifier
+from ..media.images import blobs, encode
 from ..scenes import Camera
 from .mapping import latched
-from .nav2 import Planner, section, start_nav2
+from .nav2 import Planner, program_of, section, start_nav2
 from .rgbd import Rig
 
 COSTMAPS = "local_costmap", "global_costmap"
@@ -104,3 +108,15 @@ def test_the_planner_refuses_when_we_go_blind(nav2, tmp_path, fault):
     if fault == "blank depth":
         robot.show(labels, metres)
         nav2.until(lambda: len(planner.plan(4, 0, robot.until)))
+
+
+def test_nav2s_lifecycle_manager_activates_it_with_the_manuals_file(nav2, tmp_path):
+    file, page = tmp_path / "manager.yaml", (ROOT / "docs/launch.md").read_text()
+    file.write_text(re.search(r"(?s)```yaml\n(lifecycle_manager.*?)```", page)[1])
+    model = pixel_classifier(tmp_path / "m.onnx")
+    node = nav2.start(model=model, autostart=False, ready=False)
+    nav2.until(lambda: "waits to be activated" in node.log)
+    command = program_of("nav2_lifecycle_manager", "lifecycle_manager"), "--ros-args"
+    manager = nav2.run([*command, "-r", "__node:=lifecycle_manager_fuses", "--params-file", file])
+    nav2.until(lambda: "Managed nodes are active" in manager.log, 120)
+    assert nav2.camera().connect().ask(encode(blobs(), "bgr8")[0])["labels"].width == 96

@@ -1,7 +1,6 @@
 import json
 import os
 import re
-import subprocess
 import time
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
@@ -9,6 +8,7 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 
+from .. import forks
 from ..cli.conftest import FUSES, fuses  # noqa: F401
 from ..media.recordings import write_bag
 from .browser import browse  # noqa: F401
@@ -62,13 +62,10 @@ def real_backbone():
 class Teacher:
     """A running `fuses teach`, and a plain client of its page."""
 
-    def __init__(self, command, folder):
+    def __init__(self, command, folder, fresh=False):
         self._log = folder / f"teach{time.monotonic_ns()}.log"
         environment = {k: v for k, v in os.environ.items() if "DISPLAY" not in k}
-        with self._log.open("wb") as file:
-            self.popen = subprocess.Popen(
-                command, stdout=file, stderr=file, cwd=folder, env=environment
-            )
+        self.popen = forks.start(command, self._log, environment, folder, fresh)
 
     def wait_for_address(self):
         while not (found := re.search(r"Open (\S+)\n", self.log)):
@@ -125,8 +122,8 @@ def teach(tmp_path, _starter):
     pytest.importorskip("flask")
     started = []
 
-    def start(*arguments):
-        started.append(Teacher([FUSES, "teach", *map(str, arguments)], tmp_path))
+    def start(*arguments, fresh=False):
+        started.append(Teacher([FUSES, "teach", *map(str, arguments)], tmp_path, fresh))
         started[-1].wait_for_address()
         return started[-1]
 

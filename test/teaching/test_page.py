@@ -16,7 +16,7 @@ MARKUP = "<img src=x onerror=alert(1)>"
 
 
 def test_from_the_first_click_to_a_model_with_the_defaults(teach, browse, real_backbone, tmp_path):
-    teacher, drive = teach("synthetic", "--output", "street"), SyntheticDrive()
+    teacher, drive = teach("synthetic", "--output", "street", fresh=True), SyntheticDrive()
     page, names = browse(teacher), ["sky", "building", "road"]
     page.expect(page.tab.locator("#frames img")).to_have_count(12)
     page.add_classes(names)

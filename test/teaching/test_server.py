@@ -71,7 +71,7 @@ def test_a_killed_process_loses_nothing(teach, tiny_backbone, tmp_path):
     project = teacher.ask("project")
     teacher.kill()
     (tmp_path / "bag").rename(tmp_path / "gone")
-    teacher = teach("-o", "out")
+    teacher = teach("-o", "out", fresh=True)
     assert teacher.ask("project") == project
     assert np.array_equal(values(teacher.ask("frames/1/overlay")), values(shown))
     assert b"bag: no such" in teacher.ask("recordings/0", status=400)
