@@ -16,6 +16,7 @@ from .conftest import ROOT
 from .gardens import grid_of, read_map
 from .ros.conftest import launch, world  # noqa: F401
 from .ros.mapping import latched
+from .ros.nav2 import program_of
 from .teaching.conftest import real_backbone, teach  # noqa: F401
 
 BLOCKS = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
@@ -30,7 +31,7 @@ def assert_is_the_street(grid):
 
 
 def test_the_tutorial(real_backbone, fuses, teach, request, tmp_path):  # noqa: F811
-    make, activate, sample, page, no_page, to_map, live, serve, *transitions = COMMANDS
+    make, activate, sample, page, no_page, to_map, live, *of_nav2 = COMMANDS
     assert subprocess.run([*make, "--dry-run"], cwd=ROOT, capture_output=True).returncode == 0
     assert activate == [".", ".venv/bin/activate"]
     assert {command[0] for command in (sample, page, no_page, to_map)} == {"fuses"}
@@ -60,8 +61,7 @@ def test_the_tutorial(real_backbone, fuses, teach, request, tmp_path):  # noqa: 
     ros.until(lambda: grids and {0, 60, 100} <= set(grids.pop().data), 180)
     if importlib.util.find_spec("nav2_msgs"):
         served = ros.listen(OccupancyGrid, "/map", latched())
-        ros.run(serve[:-1])
-        ros.meet("/map_server")
-        for command in transitions:
-            subprocess.run(command, check=True)
-        assert (grid_of(ros.until(lambda: served)[0]).costs == saved.costs).all()
+        for command in of_nav2:
+            assert command[:2] == ["ros2", "run"]
+            ros.run([program_of(*command[2:4]), *command[4:]])
+        assert (grid_of(ros.until(lambda: served, 120)[0]).costs == saved.costs).all()
