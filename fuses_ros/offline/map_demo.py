@@ -35,6 +35,7 @@ def can_map(segmenter: Segmenter) -> bool:
 
 def record_map(source: Source, segmenter: Segmenter, limit: int | None, folder: Path) -> None:
     """From the camera alone."""
+    assert source.camera_height
     mapper, camera = Mapper(SETTINGS), map_camera("camera", segmenter, SensorSettings())
     mount, segmenter = level_mount(source.camera_height), segmenter.with_settings(deadline_ms=0)
     size = PANEL_HEIGHT * SHOWN.width // SHOWN.height, PANEL_HEIGHT

@@ -23,6 +23,7 @@ OPTICAL = "camera_optical"
 def write_sample(folder: Path, max_frames: int | None) -> int:
     """Into a new folder. Returns the number of frames in the bag."""
     source = Synthetic()
+    assert source.camera_height
     mount = level_mount(source.camera_height)
     count = min(max_frames or source.count, source.count)
     folder.mkdir()
