@@ -119,6 +119,7 @@ def test_parameters_are_described_and_change_live(world, tmp_path):
     many = int(stat("nodes"))
     assert world.set("superpixels", 20).successful and int(stat("nodes")) < many / 2
     assert world.set("budget_ms", 1e-6).successful and stat("status") == "budget"
+    assert world.set("deadline_ms", 0).successful  # on a busy machine, it would cut the solve
     assert world.set("budget_ms", 5000).successful and stat("status") != "budget"
     bad = [
         ("budget_ms", -1, "from 0"),
