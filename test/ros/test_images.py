@@ -141,10 +141,13 @@ def test_frames_that_never_arrive_are_counted_and_health_says_so(world):
     world.until(lambda: camera.heard["stats"][-1].header == last)
     stats = values(camera.ask(raw(blobs()))["stats"])
     assert int(stats["lost"]) == 40 - int(stats["received"]) > 10
-    told = world.until(lambda: [m for m in health if "never arrive" in m.status[0].message])
-    status = told[0].status[0]
-    assert status.level in (b"\x01", b"\x02")  # an error if the queued frames were very late
-    assert "never arrive: this node stood still" in status.message and "DDS" not in status.message
+
+    def of_losses():  # on a busy machine, reports of silence come before the frames are sent again
+        return [m.status[0] for m in health if "never arrive" in m.status[0].message]
+
+    world.until(lambda: any(status.level == b"\x01" for status in of_losses()))
+    told = " ".join(status.message for status in of_losses())
+    assert "never arrive: this node stood still" in told and "DDS" not in told
 
 
 def test_a_network_that_fails_on_a_frame_is_told_and_the_node_goes_on(world, tmp_path):
