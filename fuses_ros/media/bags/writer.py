@@ -208,11 +208,12 @@ def _description(topic: Topic) -> dict[str, Any]:
         humble = get_typestore(Stores.ROS2_HUMBLE)  # whose bags hold none
         if topic.type in humble.fielddefs:
             return {"typestore": humble}
-    if topic.digest:
-        return {"msgdef": topic.definition, "rihs01": topic.digest}
-    digest = UNKNOWN_HASH
+    return {"msgdef": topic.definition, "rihs01": topic.digest or _type_hash(topic)}
+
+
+def _type_hash(topic: Topic) -> str:
     with suppress(Exception):  # rosbags' errors share no base class
         theirs = get_typestore(Stores.EMPTY)
         theirs.register(defined_types(topic))
-        digest = theirs.hash_rihs01(topic.type)
-    return {"msgdef": topic.definition, "rihs01": digest}
+        return theirs.hash_rihs01(topic.type)
+    return UNKNOWN_HASH
